@@ -1,0 +1,1 @@
+"""Take speckle out of radar and sonar images and their spectra."""

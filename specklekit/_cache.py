@@ -1,0 +1,36 @@
+"""Where compiled kernels and FFT plans are kept between runs."""
+
+import functools
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """Return the first usable cache folder, or None when nothing can be written."""
+    for folder in _candidates():
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached kernels are code: never load them from a folder that another user made.
+            ours = not hasattr(os, "getuid") or folder.stat().st_uid == os.getuid()
+        except OSError:
+            continue
+        if ours and os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("SPECKLEKIT_CACHE"):
+        yield Path(chosen)
+    if base := os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA"):
+        yield Path(base, "specklekit")
+    if home := os.environ.get("HOME"):
+        yield Path(home, ".cache", "specklekit")
+    user = os.getuid() if hasattr(os, "getuid") else "user"
+    try:
+        yield Path(tempfile.gettempdir(), f"specklekit-{user}")
+    except FileNotFoundError:
+        return

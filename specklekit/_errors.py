@@ -1,0 +1,13 @@
+"""The errors that users see. Each message names a cause and, where there is one, a remedy."""
+
+
+class SpecklekitError(Exception):
+    """Any failure that specklekit can explain."""
+
+
+class DataError(SpecklekitError):
+    """The data or the disk is at fault (exit status 1)."""
+
+
+class UsageError(SpecklekitError, ValueError):
+    """The call is wrong, whatever the data (exit status 2)."""

@@ -1,0 +1,1 @@
+"""Internal: recipes over many files."""

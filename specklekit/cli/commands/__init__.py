@@ -1,0 +1,1 @@
+"""Internal: one thin module for each command, found by its file name."""

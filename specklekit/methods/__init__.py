@@ -1,0 +1,1 @@
+"""Internal: the numerics. Arrays in, arrays or small results out; NaN marks a missing pixel."""

@@ -1,0 +1,1 @@
+"""Speckle: its model, and how it is measured."""

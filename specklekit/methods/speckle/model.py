@@ -1,0 +1,49 @@
+"""The statistics of intensity speckle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Speckle:
+    """Unit-mean intensity speckle with variance 1/looks and a separable autocovariance.
+
+    Attributes
+    ----------
+    looks
+        The equivalent number of looks, L.
+    between_rows, between_columns
+        The normalised autocovariance a(1), a(2), ... of pixels that many rows, or columns, apart.
+        Both are empty for white speckle.
+    """
+
+    looks: float
+    between_rows: tuple[float, ...] = ()
+    between_columns: tuple[float, ...] = ()
+
+    @property
+    def neighbour_correlation(self) -> tuple[float, float]:
+        """a(1) between rows, and between columns."""
+        return (*self.between_rows, 0.0)[0], (*self.between_columns, 0.0)[0]
+
+    def correlation(self) -> np.ndarray:
+        """Return a(τ) over its support, with zero lag at the centre."""
+        down, across = ([*a[::-1], 1.0, *a] for a in (self.between_rows, self.between_columns))
+        return np.outer(down, across)
+
+    def spectrum(self, row_frequency: np.ndarray, column_frequency: np.ndarray) -> np.ndarray:
+        """Return the transform of a(τ) on a grid of frequencies in cycles per pixel.
+
+        Its mean over all frequencies is 1; divided by `looks`, it is the speckle's variance.
+        """
+        return np.outer(
+            _cosine_series(self.between_rows, row_frequency),
+            _cosine_series(self.between_columns, column_frequency),
+        )
+
+
+def _cosine_series(correlations: tuple[float, ...], frequency: np.ndarray) -> np.ndarray:
+    lags = np.arange(1, len(correlations) + 1)
+    series = 1 + 2 * np.cos(2 * np.pi * np.outer(frequency, lags)) @ np.asarray(correlations)
+    return np.maximum(series, 0.0)

@@ -1,0 +1,1 @@
+"""Internal: reading, safe writing and the block engine."""

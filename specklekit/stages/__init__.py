@@ -1,0 +1,1 @@
+"""Internal: each command as file in, file and report out."""
