@@ -107,7 +107,7 @@ class _Plan:
     def _measure(self) -> None:
         with _planner:
             if not self._recall():
-                log.info("tuning an FFT for this machine; later runs reuse it", extra={"wait": True})
+                log.info("tuning an FFT for this machine; later runs reuse it")
                 self.fftw = self._make("FFTW_MEASURE")
                 _save_wisdom()
         self.measured = True

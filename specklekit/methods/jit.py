@@ -47,7 +47,7 @@ class _FirstRunNotice(event.Listener):
     def on_start(self, _: object) -> None:
         if not self.said:
             self.said = True
-            log.info("compiling for this machine; later runs start at once", extra={"wait": True})
+            log.info("compiling for this machine; later runs start at once")
 
     def on_end(self, _: object) -> None:
         pass

@@ -1,0 +1,121 @@
+"""The one block engine: threads, a memory budget and a progress bar."""
+
+import logging
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+from rasterio.env import set_gdal_config
+
+from specklekit._errors import DataError
+from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.raster.band import Band, Domain
+from specklekit.raster.blocks import Box, fit_block, tiles
+from specklekit.raster.source import Source
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_LIBRARIES = 330 << 20  # Python, GDAL, numba and matplotlib, before any pixel
+_BUFFER_BYTES = 20  # for each pixel of a block, to read it and to queue its result
+_CACHE_ROWS = 1280  # two rows of blocks, with halos
+
+
+class Engine:
+    """Runs work over blocks. Results come in order, so sums do not depend on the threads."""
+
+    def __init__(self, threads: int, memory: int):
+        self.threads = threads
+        spare = max(memory - _LIBRARIES, memory // 4)
+        self._cache_limit = spare * 2 // 5
+        self._budget = spare - self._cache_limit
+        self._cache = 24 << 20
+        set_gdal_config("GDAL_CACHEMAX", min(self._cache, self._cache_limit))
+
+    def make_room_for(self, source: Source) -> None:
+        """Let GDAL keep a row of blocks, or a file in strips would be decoded again for each."""
+        rows = min(_CACHE_ROWS + source.block_height, source.grid.shape[0])
+        self._cache += rows * source.row_bytes
+        set_gdal_config("GDAL_CACHEMAX", min(self._cache, self._cache_limit))
+
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], label: str, bytes_each: int = 0
+    ) -> Iterator[Result]:
+        """Yield `work(item)` in order, with as many at once as threads and memory allow."""
+        workers = max(1, min(self.threads, len(items), self._budget // max(bytes_each, 1)))
+        waiting: deque[Future[Result]] = deque()
+        pool = ThreadPoolExecutor(workers, "specklekit")
+        try:
+            for item in _with_progress(items, label):
+                waiting.append(pool.submit(work, item))
+                if len(waiting) > workers + 1:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def scan(
+        self,
+        shape: Pair,
+        work: Callable[[Box], Result],
+        label: str,
+        *,
+        block: Pair = (512, 1024),
+        step: Pair = (1, 1),
+        halo: Pair = (0, 0),
+        bytes_per_pixel: int = 32,
+    ) -> Iterator[Result]:
+        """Yield `work(box)` for boxes that cover a scene. `work` reads its own halo."""
+        cost = bytes_per_pixel + _BUFFER_BYTES
+        # With many threads, fewer of them on full blocks beat all of them on slivers.
+        block = fit_block(shape, block, step, halo, self._budget // cost // min(self.threads, 4))
+        each = (block[0] + 2 * halo[0]) * (block[1] + 2 * halo[1]) * cost
+        log.debug("%s in blocks of %d × %d", label, *block)
+        return self.map(work, tiles(shape, block), label, each)
+
+    def apply(
+        self,
+        band: Band,
+        method: BlockFilter,
+        domain: Domain,
+        finish: Callable[[np.ndarray], np.ndarray] = lambda values: values,
+    ) -> Iterator[tuple[Pair, np.ndarray]]:
+        """Filter a band; yield each result with its origin in the output, after `finish`."""
+
+        def work(box: Box) -> tuple[Pair, np.ndarray]:
+            padded = band.read(box.grown(method.halo), domain)
+            missing = np.isnan(method.core(padded))
+            result = finish(method(padded, box.origin))
+            result = np.require(result, np.float32, ["C", "W"])
+            if method.decimation == (1, 1):
+                if not (np.isfinite(result) | missing).all():
+                    raise DataError(
+                        f"{band.name}: the result overflows; check --scale and --nodata"
+                    )
+                if missing.any():
+                    result[..., missing] = np.nan
+            return (box.row // method.decimation[0], box.column // method.decimation[1]), result
+
+        return self.scan(
+            band.shape,
+            work,
+            "filtering",
+            block=method.block,
+            step=method.step,
+            halo=method.halo,
+            bytes_per_pixel=method.bytes_per_pixel,
+        )
+
+
+def _with_progress(items: Sequence[Item], label: str) -> Iterator[Item]:
+    if not (sys.stderr and sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+        return iter(items)
+    from tqdm import tqdm
+
+    return iter(tqdm(items, desc=label, unit="block", leave=False, delay=0.5))

@@ -1,0 +1,174 @@
+"""Writing a GeoTIFF block by block, and proving that the disk holds what was written."""
+
+import contextlib
+import logging
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.windows import Window
+
+from specklekit._errors import DataError, UsageError
+from specklekit.methods.blockwise import Pair
+from specklekit.raster.blocks import TILE, Box
+from specklekit.raster.grid import Grid
+from specklekit.raster.opening import cause
+
+_LOSSY = {"NBITS", "DISCARD_LSB", "MAX_Z_ERROR"}
+_NOT_CREATION_OPTIONS = {
+    "DRIVER",
+    "DTYPE",
+    "COUNT",
+    "WIDTH",
+    "HEIGHT",
+    "NODATA",
+    "CRS",
+    "TRANSFORM",
+}
+
+
+class ImageWriter:
+    """A tiled GeoTIFF whose missing pixels are NaN. One thread writes it."""
+
+    def __init__(
+        self,
+        name: Path,
+        draft: Path,
+        grid: Grid,
+        count: int,
+        *,
+        co: Sequence[str] = (),
+        cog: bool = False,
+        dtype: str = "float32",
+    ):
+        self.grid = grid
+        self._name, self._draft, self._cog = name, draft, cog
+        self._options = dict(setting.split("=", 1) for setting in co)
+        if wrong := _NOT_CREATION_OPTIONS & set(self._options):
+            raise UsageError(f"--co {wrong.pop()} is not a creation option")
+        self._checksums: list[tuple[int, Box, tuple[int, int]]] = []
+        # GDAL makes a COG in bounded memory only as a copy of a finished file.
+        self._path = draft.with_name("plain.tif") if cog else draft
+        layout = {"INTERLEAVE": "BAND", "BIGTIFF": "IF_SAFER"}
+        if cog or self._options.get("TILED", "YES").upper() in ("YES", "TRUE", "ON", "1"):
+            layout |= {"BLOCKXSIZE": str(TILE), "BLOCKYSIZE": str(TILE)}
+        chosen = layout | ({} if cog else self._options) | {"TILED": "BLOCKXSIZE" in layout}
+        with self._explained(), _refusing_bad_options():
+            self._dataset = rasterio.open(
+                self._path,
+                "w+",
+                driver="GTiff",
+                count=count,
+                dtype=dtype,
+                nodata=np.nan,
+                **grid.profile(),
+                **{key.lower(): value for key, value in chosen.items()},
+            )
+        # GDAL shifts control points by a pixel when it is told of pixel-is-point. They were read
+        # as areas, so as areas they keep their place.
+        if grid.pixel_is_point and not grid.gcps:
+            self._dataset.update_tags(AREA_OR_POINT="Point")
+
+    def label(
+        self, index: int, description: str | None, unit: str | None, tags: Mapping[str, str]
+    ) -> None:
+        """Describe a band; the first has index 1."""
+        if description:
+            self._dataset.set_band_description(index, description)
+        if unit:
+            self._dataset.set_band_unit(index, unit)
+        self._tag(index, tags)
+
+    def write(self, index: int, origin: Pair, values: np.ndarray) -> None:
+        """Write a block of a band, once."""
+        values = np.ascontiguousarray(values, self._dataset.dtypes[0])
+        box = Box(*origin, *values.shape)
+        self._checksums.append((index, box, _checksum(values)))
+        with self._explained():
+            self._dataset.write(values[None], [index], window=_window(box))
+
+    def read(self, index: int, box: Box) -> np.ndarray:
+        """Read back a part of what was written, for a figure."""
+        with self._explained():
+            return self._dataset.read(index, window=_window(box))
+
+    def finish(self, tags: Mapping[str, str]) -> None:
+        """Close the file and check it: on a full disk GDAL may raise nothing."""
+        self._tag(0, tags)
+        with self._explained():
+            self._dataset.close()
+            if self._cog:
+                options = {"COMPRESS": "NONE", "BIGTIFF": "IF_SAFER", "RESAMPLING": "AVERAGE"}
+                with _refusing_bad_options():
+                    rasterio.shutil.copy(
+                        self._path, self._draft, driver="COG", **(options | self._options)
+                    )
+                self._path.unlink()
+            exact = not _LOSSY & set(self._options)
+            with rasterio.open(self._draft, driver="GTiff") as written:
+                for index, box, checksum in self._checksums:
+                    if _checksum(written.read(index, window=_window(box))) != checksum and exact:
+                        raise OSError("it reads back differently")
+
+    def close(self) -> None:
+        """Let go of the file, finished or not."""
+        with contextlib.suppress(RasterioError, CPLE_BaseError):
+            self._dataset.close()
+
+    def _tag(self, index: int, tags: Mapping[str, str]) -> None:
+        self._dataset.update_tags(
+            index, **{k: v for k, v in tags.items() if k not in ("ns", "bidx")}
+        )
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                yield
+        except (RasterioError, CPLE_BaseError, OSError, SystemError) as error:
+            free = shutil.disk_usage(self._draft.parent).free >> 20
+            raise DataError(
+                f"{self._name}: cannot be written; the disk may be full ({free:,} MiB free) "
+                f"or limited: {cause(error)}"
+            ) from error
+
+
+class _Complaints(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if "creation option" in (message := record.getMessage()):
+            self.messages.append(message.partition(" in ")[2] or message)
+
+
+@contextlib.contextmanager
+def _refusing_bad_options() -> Iterator[None]:
+    """GDAL only logs a misspelt creation option, and then writes a file without it."""
+    complaints, logger = _Complaints(), logging.getLogger("rasterio")
+    logger.addHandler(complaints)
+    try:
+        yield
+    finally:
+        logger.removeHandler(complaints)
+    if complaints.messages:
+        raise UsageError(f"--co: {complaints.messages[0]}")
+
+
+def _window(box: Box) -> Window:
+    return Window(box.column, box.row, box.width, box.height)
+
+
+def _checksum(values: np.ndarray) -> tuple[int, int]:
+    """Count the NaNs, whose bits GDAL may change, and sum the bits of the rest."""
+    missing = np.isnan(values)
+    if count := int(np.count_nonzero(missing)):
+        values = np.where(missing, 0, values)
+    return count, int(values.view(np.uint32).sum(dtype=np.uint32))
