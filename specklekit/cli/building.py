@@ -1,0 +1,124 @@
+"""Making a command from a parameter set, so that each option is defined once."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from specklekit.cli.console import verbosity_options
+from specklekit.stages.parameters import base
+from specklekit.stages.parameters.options import Kind
+from specklekit.stages.reports import Report
+
+_SHARED = {field.name for field in dataclasses.fields(base.Filter)}
+
+
+class _Text(click.ParamType):
+    """Leaves parsing to the parameter set, and tells the shell what to complete."""
+
+    name = "text"
+
+    def __init__(self, kind: Kind):
+        self.kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+    def shell_complete(
+        self, ctx: click.Context, param: click.Parameter, incomplete: str
+    ) -> list[CompletionItem]:
+        if self.kind.file:
+            return [CompletionItem(incomplete, type="file")]
+        return [CompletionItem(name) for name in self.kind.choices if name.startswith(incomplete)]
+
+
+class _StageCommand(click.Command):
+    """Lists a command's own options apart from those that all commands share."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": [], "Shared options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                shared = parameter.name in _SHARED or not parameter.expose_value
+                sections["Shared options" if shared else "Options"].append(row)
+        for heading, rows in sections.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
+
+def stage_command(
+    stage: type[base.Stage],
+    help: str,
+    *,
+    input_name: str = "INPUT",
+    argument: str | None = None,
+    describe: Callable[[Report], str] | None = None,
+) -> click.Command:
+    """Return the command that runs a stage.
+
+    Parameters
+    ----------
+    help
+        A summary line, then details and examples.
+    argument
+        A field that is given first, without a flag.
+    describe
+        Turns the report into text for standard output, for a command whose result is that text.
+    """
+    fields = {field.name: field for field in dataclasses.fields(stage)}
+    parameters: list[click.Parameter] = []
+    if argument:
+        kind = _Text(fields.pop(argument).metadata["kind"])
+        parameters.append(click.Argument([argument], type=kind))
+    if issubclass(stage, base.ReadsImage):
+        parameters.append(click.Argument(["input"], type=_any_path(), metavar=input_name))
+    if stage.formats:
+        parameters.append(click.Argument(["output"], type=_any_path()))
+    parameters += map(field_option, fields.values())
+
+    def callback(input: str | None = None, output: str | None = None, **options: Any) -> None:
+        chosen = stage(**given(options))
+        base.check_output(chosen, output)
+        from specklekit.stages.execution import run  # only now the numerical libraries
+
+        report = run(chosen, input, output)
+        if describe and str(chosen.report) != "-":
+            click.echo(describe(report))
+
+    return _StageCommand(
+        stage.command, params=[*parameters, *verbosity_options()], callback=callback, help=help
+    )
+
+
+def field_option(field: dataclasses.Field) -> click.Option:
+    """Return the option for a field. It passes on text, or nothing where it is not given."""
+    kind: Kind = field.metadata["kind"]
+    name, text = f"--{field.name.replace('_', '-')}", field.metadata["help"]
+    if not kind.words:
+        return click.Option([name], is_flag=True, default=None, help=text)
+    if field.default not in (None, ()) and "[default" not in text:
+        values = field.default if isinstance(field.default, tuple) else [field.default]
+        text += (
+            f" [default: {' '.join(f'{v:g}' if isinstance(v, float) else str(v) for v in values)}]"
+        )
+    return click.Option(
+        [name],
+        type=_Text(kind),
+        metavar=kind.metavar,
+        nargs=kind.words,
+        multiple=kind.repeats,
+        help=text,
+    )
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that the user typed."""
+    return {name: value for name, value in options.items() if value not in (None, ())}
+
+
+def _any_path() -> click.Path:
+    """A missing or unreadable file is the data's fault, not the call's, so click must not check."""
+    return click.Path(readable=False)

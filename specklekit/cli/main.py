@@ -1,0 +1,87 @@
+"""The `specklekit` program: its commands, its signals and its exit statuses."""
+
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+import click
+
+from specklekit._errors import SpecklekitError, UsageError
+from specklekit._version import VERSION
+from specklekit.cli import commands
+from specklekit.cli.console import is_verbose, log, start_logging, verbosity_options
+
+
+class _Commands(click.Group):
+    """Each module in `commands` offers one, loaded when it is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        modules = pkgutil.iter_modules(commands.__path__)
+        return sorted(module.name.replace("_", "-") for module in modules)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
+
+
+@click.group(
+    "specklekit",
+    cls=_Commands,
+    params=verbosity_options(),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(VERSION, message="%(prog)s %(version)s")
+def program() -> None:
+    """Take speckle out of radar and sonar images and their spectra.
+
+    Every command measures what it needs from the image, so none needs an option.
+    """
+
+
+class _Stopped(BaseException):
+    """A signal, raised so that temporary files go on the way out."""
+
+
+def _stop(number: int, _: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second signal must not cut the clean-up short
+    raise _Stopped(number)
+
+
+def invoke(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    start_logging()
+    try:
+        return program.main(arguments, "specklekit", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "specklekit"
+        log.error("%s See '%s --help'.", error.format_message(), path)
+        return 2
+    except SpecklekitError as error:
+        log.error("%s", error, exc_info=is_verbose())
+        return 2 if isinstance(error, UsageError) else 1
+    except _Stopped as stop:
+        log.error("stopped by %s", signal.Signals(stop.args[0]).name)
+        return 128 + stop.args[0]
+    except Exception as error:
+        hint = "" if is_verbose() else "; -v shows where"
+        log.error("%s: %s%s", type(error).__name__, error, hint, exc_info=is_verbose())
+        return 1
+
+
+def main() -> None:
+    """The console script."""
+    # The engine's threads fill the cores, and idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
+            signal.signal(number, _stop)
+    sys.exit(invoke())

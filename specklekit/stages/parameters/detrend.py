@@ -1,0 +1,19 @@
+"""The parameters of detrend."""
+
+from dataclasses import dataclass
+
+from specklekit.stages.parameters.base import GEOTIFF, Filter
+from specklekit.stages.parameters.options import PathLike, choice, option, whole, written_file
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detrend(Filter):
+    """Remove a least-squares polynomial trend."""
+
+    command = "detrend"
+
+    order: int = option(3, whole(0, 10), "The polynomial's total degree.")
+    mode: str = option(
+        "subtract", choice("subtract", "divide"), "Divide keeps the speckle model valid."
+    )
+    trend: PathLike | None = option(None, written_file(*GEOTIFF), "Write the trend too.")

@@ -1,0 +1,137 @@
+"""simulate: make a scene and its truth, block by block."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from specklekit.methods.blockwise import Pair
+from specklekit.methods.simulate import waves
+from specklekit.methods.simulate.noise import (
+    Patch,
+    SpectralBand,
+    complex_speckle,
+    convolve_inside,
+    intensity_speckle,
+)
+from specklekit.raster.band import Band
+from specklekit.raster.blocks import Box, central
+from specklekit.raster.grid import Grid
+from specklekit.raster.scales import SCALE_TAG, from_intensity, to_intensity
+from specklekit.stages.job import Job
+from specklekit.stages.parameters.simulate import Simulate
+from specklekit.stages.reports import Report
+
+#: Makes a patch of a scene, and of its truth.
+Scene = Callable[[Patch], tuple[np.ndarray, np.ndarray]]
+
+_SEA_BAND = SpectralBand(width=2 / 3, weighting=0.75)  # as in Sentinel-1; a(1) = 0.38
+
+
+def run(job: Job[Simulate]) -> list[Report]:
+    """Write the scene."""
+    parameters = job.parameters
+    height, width = parameters.size or (1024, 1024)
+    grid, band, scale = Grid((height, width)), None, "intensity"
+    if parameters.image:
+        source = job.open(parameters.image, band=(1,))
+        grid, band = source.grid, source.bands[0]
+        job.check_domain(band, "intensity" if parameters.speckle_std is None else "stored")
+        scale = band.scale
+    scale = {"thesis": "field", "complex": "intensity"}.get(parameters.kind, scale)
+    scene = _scene(parameters, grid.shape, band)
+
+    def make(box: Box) -> tuple[Box, tuple[np.ndarray, np.ndarray]]:
+        return box, scene(Patch(box.origin, box.shape, parameters.seed))
+
+    is_complex = np.iscomplexobj(make(Box(0, 0, 1, 1))[1][0])
+    writers = [job.image(job.output, grid, 1, "complex64" if is_complex else "float32")]
+    writers += [job.image(parameters.truth, grid, 1)] if parameters.truth else []
+    for writer in writers[is_complex:]:
+        writer.label(1, None, "dB" if scale == "db" else None, {SCALE_TAG: scale})
+    blocks = job.engine.scan(grid.shape, make, "simulating", block=(512, 512), bytes_per_pixel=160)
+    for box, images in blocks:
+        for writer, values in zip(writers, images, strict=False):
+            writer.write(1, box.origin, values)
+    if parameters.plot:
+        from specklekit.plots.images import before_and_after
+
+        box, (made, truth) = make(central(grid.shape, 512))
+        made = np.abs(made) ** 2 if is_complex else made
+        job.save(before_and_after(truth, made, scale, box.origin, f"simulate: {parameters.kind}"))
+    return [{"band": 1, "scale": scale}]
+
+
+def _scene(parameters: Simulate, shape: Pair, image: Band | None) -> Scene:
+    if parameters.kind == "thesis":
+        return _thesis(parameters.components, shape)
+    if parameters.kind == "sea":
+        return _speckled_sea(parameters, waves.sea)
+    if parameters.kind == "swell":
+        return _speckled_sea(parameters, lambda patch: waves.refracting_swell(patch, shape))
+    if parameters.kind == "complex":
+        return _complex(parameters, image)
+    return _degraded(parameters, image)
+
+
+def _thesis(components: int, shape: Pair) -> Scene:
+    def make(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+        truth = waves.thesis_waves(patch, shape[1], components)
+        return truth + waves.thesis_noise(patch, components), truth
+
+    return make
+
+
+def _speckled_sea(parameters: Simulate, surface: Callable[[Patch], np.ndarray]) -> Scene:
+    wanted = parameters.correlation
+    band = _SEA_BAND if wanted is None else SpectralBand.with_correlation(wanted)
+
+    def make(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+        truth = surface(patch)
+        return truth * intensity_speckle(patch, parameters.looks, band), truth
+
+    return make
+
+
+def _complex(parameters: Simulate, image: Band | None) -> Scene:
+    axes = zip(parameters.bandwidth, parameters.weighting, parameters.centre, strict=True)
+    down, across = (SpectralBand(*axis) for axis in axes)
+
+    def make(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+        truth = to_intensity(_stored(image, patch), image.scale if image else "intensity")
+        return np.sqrt(np.maximum(truth, 0)) * complex_speckle(patch, down, across), truth
+
+    return make
+
+
+def _degraded(parameters: Simulate, image: Band | None) -> Scene:
+    """Speckle, then blur, then additive noise: Azimi-Sadjadi and Bannour (1991) eq. 13."""
+    band = SpectralBand.with_correlation(parameters.correlation or 0)
+    scale = image.scale if image else "intensity"
+    reach = math.ceil(4 * parameters.blur)
+    profile = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (parameters.blur or 1)) ** 2)
+    psf = np.outer(profile, profile)
+
+    def make(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+        wide, truth = patch.grown((reach, reach)), _stored(image, patch)
+        values = _stored(image, wide)
+        if parameters.speckle_std is None:
+            speckle = intensity_speckle(wide, parameters.looks, band)
+            values = from_intensity(to_intensity(values, scale) * speckle, scale)
+        else:
+            values *= parameters.speckle_mean + parameters.speckle_std * wide.white(4)
+        weight = convolve_inside((~np.isnan(values)).astype(np.float32), psf)
+        values = convolve_inside(np.nan_to_num(values), psf) / np.where(
+            np.isnan(truth), np.nan, weight
+        )
+        if parameters.noise_std:
+            values += parameters.noise_std * patch.white(5)
+        return values, truth
+
+    return make
+
+
+def _stored(image: Band | None, patch: Patch) -> np.ndarray:
+    if image is None:
+        return np.ones(patch.shape, np.float32)
+    return image.read(Box(*patch.origin, *patch.shape), "stored")

@@ -1,0 +1,59 @@
+import json
+import os
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from specklekit.cli.main import invoke
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile(
+    "quick",
+    max_examples=15,
+    deadline=None,
+    derandomize=True,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+class Program:
+    """The command line, run in this process from an empty folder."""
+
+    def __init__(self, capture):
+        self._capture = capture
+
+    def attempt(self, *arguments):
+        self._capture.readouterr()
+        status = invoke([str(argument) for argument in arguments])
+        return Outcome(status, *self._capture.readouterr())
+
+    def __call__(self, *arguments):
+        """Run a command that must succeed, and return its report."""
+        outcome = self.attempt(arguments[0], "--report", "-", *arguments[1:])
+        assert outcome.status == 0, outcome.err
+        return json.loads(outcome.out)
+
+    def fails(self, status, *arguments):
+        """Run a command that must fail briefly and leave no file behind; return its message."""
+        before = sorted(os.listdir())  # noqa: PTH208
+        outcome = self.attempt(*arguments)
+        assert (outcome.status, outcome.out) == (status, ""), outcome.err
+        assert sorted(os.listdir()) == before  # noqa: PTH208
+        assert 1 <= len(outcome.err.splitlines()) <= 2, outcome.err
+        assert "-v shows where" not in outcome.err, outcome.err
+        return outcome.err
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    return Program(capfd)
