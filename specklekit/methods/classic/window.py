@@ -1,0 +1,142 @@
+"""The mean and variance of a sliding window: the core that the classic filters share.
+
+Every window is summed afresh, in double precision. A running sum would be cheaper, but would drag
+the rounding error of each bright target along its row. Inner loops run along a row and index it
+by the loop variable alone, which is what lets the compiler vectorise them.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from specklekit._errors import UsageError
+from specklekit.methods import jit
+from specklekit.methods.blockwise import BlockFilter, Pair
+
+Moments = tuple[np.ndarray, np.ndarray]  # mean, variance
+
+_STRIP_ROWS = 32  # few enough that a strip's moments are still in the cache when they are used
+
+
+class WindowFilter(BlockFilter):
+    """A filter over a square window of odd `size`."""
+
+    bytes_per_pixel = 12
+
+    def __init__(self, size: int):
+        if size < 3 or size % 2 == 0:
+            raise UsageError(f"the window size must be odd and at least 3, not {size}")
+        self.size = size
+        self.halo = (size // 2, size // 2)
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        result = np.empty(self.core(padded).shape, np.float32)
+        for top in range(0, len(result), _STRIP_ROWS):
+            bottom = top + _STRIP_ROWS
+            self.estimate(padded[top : bottom + self.size - 1], result[top:bottom])
+        return result
+
+    @abstractmethod
+    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` with the filtered pixels of a strip, given with its halo."""
+
+
+def window_moments(padded: np.ndarray, size: int) -> Moments:
+    """Return the mean and the sample variance of each whole window, NaN pixels left out.
+
+    A window with one valid pixel has variance 0; one with none has a NaN mean.
+    """
+    mean, variance = np.empty((2, padded.shape[0] - size + 1, padded.shape[1] - size + 1))
+    _slide(
+        padded, size, np.empty((3, padded.shape[1])), np.empty((3, mean.shape[1])), mean, variance
+    )
+    return mean, variance
+
+
+def selected_moments(padded: np.ndarray, limits: np.ndarray, facing: np.ndarray) -> Moments:
+    """Return the moments of a part of each window, which differs from pixel to pixel.
+
+    Parameters
+    ----------
+    limits
+        Two float32 planes: the least and the greatest value that counts.
+    facing
+        Two float32 planes: a vector in rows and columns. Pixels that lie behind the window's
+        centre, looking along it, do not count. The zero vector takes the whole window.
+    """
+    mean, variance = np.empty(limits.shape)
+    _select(padded, limits, facing, np.empty((3, mean.shape[1])), mean, variance)
+    return mean, variance
+
+
+@jit.kernel
+def _slide(
+    padded: np.ndarray,
+    size: int,
+    column_sums: np.ndarray,
+    sums: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    # Rows, and then columns, are added in pairs, which halves the traffic to the sums.
+    for row in range(len(mean)):
+        for x in range(padded.shape[1]):
+            count, value = _counted(padded[row, x])
+            column_sums[0, x], column_sums[1, x], column_sums[2, x] = count, value, value * value
+        for below in range(row + 1, row + size, 2):
+            for x in range(padded.shape[1]):
+                count, value = _counted(padded[below, x])
+                next_count, next_value = _counted(padded[below + 1, x])
+                column_sums[0, x] += count + next_count
+                column_sums[1, x] += value + next_value
+                column_sums[2, x] += value * value + next_value * next_value
+        for power in range(3):
+            for x in range(sums.shape[1]):
+                sums[power, x] = column_sums[power, x]
+            for shift in range(1, size, 2):
+                shifted = column_sums[power, shift:]
+                for x in range(sums.shape[1]):
+                    sums[power, x] += shifted[x] + shifted[x + 1]
+        _moments_of(sums, mean[row], variance[row])
+
+
+@jit.kernel
+def _select(
+    padded: np.ndarray,
+    limits: np.ndarray,
+    facing: np.ndarray,
+    sums: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    radius = (len(padded) - len(mean)) // 2
+    for row in range(len(mean)):
+        sums[:] = 0.0
+        for down in range(-radius, radius + 1):
+            for across in range(-radius, radius + 1):
+                line = padded[row + radius + down, radius + across :]
+                for x in range(sums.shape[1]):
+                    ahead = facing[0, row, x] * np.float32(down) >= facing[1, row, x] * np.float32(
+                        -across
+                    )
+                    counts = ahead & (limits[0, row, x] <= line[x]) & (line[x] <= limits[1, row, x])
+                    value = np.float64(line[x]) if counts else 0.0
+                    sums[0, x] += 1.0 if counts else 0.0
+                    sums[1, x] += value
+                    sums[2, x] += value * value
+        _moments_of(sums, mean[row], variance[row])
+
+
+@jit.inline
+def _counted(value: float) -> tuple[float, float]:
+    valid = value == value
+    return (1.0 if valid else 0.0), (np.float64(value) if valid else 0.0)
+
+
+@jit.inline
+def _moments_of(sums: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> None:
+    for x in range(len(mean)):
+        count, total, squares = sums[0, x], sums[1, x], sums[2, x]
+        average = total / count
+        mean[x] = average
+        variance[x] = max(squares - total * average, 0.0) / max(count - 1.0, 1.0)

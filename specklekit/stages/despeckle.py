@@ -1,0 +1,55 @@
+"""despeckle: measure what the chosen filter needs, then apply it block by block."""
+
+import functools
+
+import numpy as np
+
+from specklekit.methods import classic
+from specklekit.methods.blockwise import BlockFilter
+from specklekit.raster.band import Band, Domain
+from specklekit.stages.filtering import filter_bands
+from specklekit.stages.job import Job
+from specklekit.stages.parameters.despeckle import Despeckle
+from specklekit.stages.reports import Report
+
+
+def run(job: Job[Despeckle]) -> list[Report]:
+    """Despeckle every band."""
+    parameters = job.parameters
+    if parameters.damping is not None and parameters.method != "frost":
+        job.warn(f"--damping is for frost, and has no effect on {parameters.method}")
+    domain: Domain = "intensity" if parameters.speckle_std is None else "stored"
+    return filter_bands(job, functools.partial(_design, job), domain)
+
+
+def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
+    parameters, size = job.parameters, job.parameters.size
+    if parameters.method == "boxcar":
+        return classic.Boxcar(size), {}
+    if parameters.method == "frost" and parameters.damping is not None:
+        return classic.Frost(size, parameters.damping), {"damping": parameters.damping}
+    if parameters.speckle_std is not None:
+        noise = parameters.speckle_std, parameters.speckle_mean, parameters.noise_std
+        return classic.Kuan(size, *noise), {}
+
+    looks = parameters.looks or job.speckle(band).looks
+    report: Report = {"looks": looks}
+    match parameters.method:
+        case "lee":
+            return classic.Lee(size, looks), report
+        case "kuan":
+            return classic.Kuan(size, looks**-0.5, noise_std=parameters.noise_std), report
+        case "frost":
+            damping = classic.Frost.damping_for(looks)
+            return classic.Frost(size, damping), report | {"damping": damping}
+        case "gamma-map":
+            return classic.GammaMap(size, looks), report
+        case "refined-lee":
+            return classic.RefinedLee(size, looks), report
+        case _:
+            bright = classic.LeeSigma.bright_level(_sampled_pixels(band))
+            return classic.LeeSigma(size, looks, bright), report | {"bright_intensity": bright}
+
+
+def _sampled_pixels(band: Band) -> np.ndarray:
+    return np.concatenate([tile[~np.isnan(tile)] for tile in band.sample("intensity")])
