@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from specklekit.methods.blockwise import Pair
-from specklekit.methods.simulate import waves
+from specklekit.methods.simulate import sonar, waves
 from specklekit.methods.simulate.noise import (
     Patch,
     SpectralBand,
@@ -69,6 +69,8 @@ def _scene(parameters: Simulate, shape: Pair, image: Band | None) -> Scene:
         return _speckled_sea(parameters, waves.sea)
     if parameters.kind == "swell":
         return _speckled_sea(parameters, lambda patch: waves.refracting_swell(patch, shape))
+    if parameters.kind == "sonar":
+        return lambda patch: sonar.seabed_survey(patch, shape)
     if parameters.kind == "complex":
         return _complex(parameters, image)
     return _degraded(parameters, image)

@@ -14,6 +14,7 @@ command = stage_command(
       swell    one wave system that turns and shortens across the scene
       speckle  speckle, blur and noise on --image, or on a uniform scene
       complex  single-look complex speckle with a chosen spectrum
+      sonar    a single-look complex seabed with a target and its shadow
 
     \b
       specklekit simulate sea sea.tif --looks 4 --truth truth.tif

@@ -28,6 +28,7 @@ _USES = {
     "swell": _SPECKLE,
     "speckle": ("image", "scale", *_SPECKLE, *_DEGRADATIONS),
     "complex": ("image", "scale", *_BAND),
+    "sonar": (),
 }
 
 

@@ -1,0 +1,115 @@
+"""The paper's measurements: the coherence curve, the looks obtained, and the trade-off."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from specklekit.methods.blockwise import Pair
+from specklekit.methods.multilook.compound import Compound
+from specklekit.methods.multilook.spectrum import AxisSpectrum
+from specklekit.methods.multilook.subbands import SubBands
+from specklekit.methods.multilook.theory import Split, fit_alpha, window
+
+_SHIFTS = np.arange(21) / 20
+_TRADE_OFF_LOOKS = range(1, 9)
+_TRADE_OFF_CELL = 16  # pixels: a tile holds too few coarser cells to measure
+_PATCH_CELLS = 16  # along each side; fewer would make a patch look smoother than it is
+_PATCH_SIDES = (32, 128)
+_FEWEST_PIXELS = 64
+
+
+@dataclass(frozen=True)
+class CoherenceCurve:
+    """The coherence of two looks against their shift, and the α of its Gaussian fit (Fig. 1)."""
+
+    shift: np.ndarray
+    measured: np.ndarray
+    alpha: float
+
+
+@dataclass(frozen=True)
+class Trade:
+    """What one number of looks gives and costs (Figs 3 and 4).
+
+    Losses are for one axis. Detectability is the measured looks over the growth of the resolution
+    cell, to which each split axis contributes.
+    """
+
+    looks: int
+    looks_predicted: float
+    looks_measured: float
+    resolution_loss: float
+    resolution_loss_nominal: float
+    detectability: float
+    detectability_nominal: float
+
+
+def coherence_curve(spectrum: AxisSpectrum, taper: str) -> CoherenceCurve:
+    """Measure eq. 6 for two looks of half the band each, as they move apart from its centre.
+
+    By Parseval's theorem, the mean of UᵢUⱼ* is the image's power summed under both windows.
+    """
+    position = (np.arange(2000) + 0.5) / 2000 - 0.5
+    power = spectrum.power_at(spectrum.centre + spectrum.bandwidth * position)
+    power *= spectrum.flattening(position) ** 2
+    lower, upper = (window(taper, 2 * position + side * _SHIFTS[:, None]) for side in (0.5, -0.5))
+    measured = (lower * upper) @ power / np.sqrt((lower**2 @ power) * (upper**2 @ power))
+    return CoherenceCurve(_SHIFTS, measured, fit_alpha(_SHIFTS, measured))
+
+
+def measure_looks(tiles: Sequence[np.ndarray], cell: Sequence[float] = (1, 1)) -> float:
+    """Return the median of mean² / variance over patches of intensity (eqs 1 and 5), or NaN.
+
+    `cell` is the size of a resolution cell in pixels, to which the patches are fitted.
+    """
+    height, width = (
+        min(int(np.clip(_PATCH_CELLS * size, *_PATCH_SIDES)), max(t.shape[axis] for t in tiles))
+        for axis, size in enumerate(cell)
+    )
+    patches = np.concatenate([_patches(tile, (height, width)) for tile in tiles])
+    counts = np.count_nonzero(~np.isnan(patches), axis=1)
+    patches = patches[counts >= max(_FEWEST_PIXELS, 0.75 * counts.max(initial=0))].astype(float)
+    mean, variance = np.nanmean(patches, axis=1), np.nanvar(patches, axis=1)
+    varied = variance > 1e-12 * mean**2
+    return float(np.median(mean[varied] ** 2 / variance[varied])) if varied.any() else math.nan
+
+
+def trade_off(
+    tiles: Sequence[np.ndarray], spectra: Mapping[int, AxisSpectrum], split: Split
+) -> list[Trade]:
+    """Compound some complex tiles with one to eight looks, at the shift and taper of `split`."""
+    trades = []
+    for looks in _TRADE_OFF_LOOKS:
+        trial = replace(split, looks=looks)
+        if any(trial.nominal_loss > _TRADE_OFF_CELL * s.bandwidth for s in spectra.values()):
+            break
+        axes = {axis: SubBands(spectrum, trial) for axis, spectrum in spectra.items()}
+        method = Compound(axes)
+        measured = measure_looks([method.whole(tile)[0] for tile in tiles], cell_size(axes))
+        growth = math.prod(bands.true_loss() for bands in axes.values())
+        trades.append(
+            Trade(
+                looks=looks,
+                looks_predicted=math.prod(bands.predicted_looks() for bands in axes.values()),
+                looks_measured=measured,
+                resolution_loss=growth ** (1 / len(axes)),
+                resolution_loss_nominal=trial.nominal_loss,
+                detectability=measured / growth,
+                detectability_nominal=measured / trial.nominal_loss ** len(axes),
+            )
+        )
+    return trades
+
+
+def cell_size(axes: Mapping[int, SubBands], decimation: Pair = (1, 1)) -> list[float]:
+    """Return the rows and columns of the output that one resolution cell spans."""
+    return [axes[axis].cell / decimation[axis] if axis in axes else 1 for axis in (0, 1)]
+
+
+def _patches(tile: np.ndarray, shape: Pair) -> np.ndarray:
+    """Return the whole patches of a tile, one to a row."""
+    down, across = tile.shape[0] // shape[0], tile.shape[1] // shape[1]
+    grid = tile[: down * shape[0], : across * shape[1]].reshape(down, shape[0], across, shape[1])
+    return grid.swapaxes(1, 2).reshape(down * across, math.prod(shape))

@@ -1,0 +1,331 @@
+"""multilook: measure each band's spectrum and compound its sub-bands, or average over blocks."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from specklekit import _limits
+from specklekit._errors import DataError, UsageError
+from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.multilook import analysis
+from specklekit.methods.multilook.averaging import BlockMaximum, BlockMean, block_looks
+from specklekit.methods.multilook.compound import Compound
+from specklekit.methods.multilook.drift import measure_drift
+from specklekit.methods.multilook.spectrum import LONGEST_LINE, AxisSpectrum, measure_spectrum
+from specklekit.methods.multilook.subbands import SubBands, split_for_loss
+from specklekit.methods.multilook.theory import BEST_SHIFT, Split, gaussian_looks
+from specklekit.methods.speckle.model import Speckle
+from specklekit.raster.band import Band, Domain
+from specklekit.raster.blocks import TILE, Box, central
+from specklekit.raster.image_writer import ImageWriter
+from specklekit.raster.scales import from_intensity, to_intensity
+from specklekit.stages.filtering import title
+from specklekit.stages.job import Job, about, label_like
+from specklekit.stages.parameters.multilook import Multilook
+from specklekit.stages.reports import Report
+
+log = logging.getLogger(__name__)
+
+_SAMPLE_TILES = 25
+_TRADE_OFF_TILES = {1: 8, 2: 3}  # by the number of split axes, since two take far longer
+_STEADY = 0.08  # of the band: a centre that wanders more changes the level by over a tenth
+_MOST_CLASSES = 16
+_PREVIEW = 512
+_UNKNOWN: Report = dict.fromkeys(("looks_predicted", "looks_measured", "resolution_loss"))
+
+#: The sub-bands of each array axis that is split.
+Axes = dict[int, SubBands]
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """One band of an output file."""
+
+    writer: ImageWriter
+    index: int
+
+
+def run(job: Job[Multilook]) -> list[Report]:
+    """Multilook every band. All are measured first, because they must share one grid."""
+    parameters, bands = job.parameters, job.source.bands
+    designs = {} if parameters.spatial else _design(job)
+    decimation = _decimation(parameters, list(designs.values()))
+    writer = job.image(job.output, job.source.grid.decimated(decimation), len(bands))
+    sub_looks = _sub_look_layers(job, designs, decimation)
+    reports = []
+    for index, band in enumerate(bands, 1):
+        layer = _Layer(writer, index)
+        with about(band):
+            if band.auxiliary:
+                findings = _carry_over(job, band, layer, decimation)
+            elif band in designs:
+                layers = [layer, *sub_looks.get(band, [])]
+                findings = _compound(job, band, layers, designs[band], decimation)
+            else:
+                findings = _average(job, band, layer, decimation)
+        scale = None if band.auxiliary else band.scale
+        reports.append({"band": band.number, "scale": scale} | _UNKNOWN | findings)
+    if parameters.plot:
+        _plot(job, writer, designs, reports, decimation)
+    return reports
+
+
+def _design(job: Job[Multilook]) -> dict[Band, Axes]:
+    """Return the sub-bands of every band that has speckle. The first decides looks and shift."""
+    parameters = job.parameters
+    designs: dict[Band, Axes] = {}
+    split = None
+    for band in (band for band in job.source.bands if not band.auxiliary):
+        if not band.is_complex:
+            paired = "; if its bands are I and Q, pass --iq" if len(job.source.bands) > 1 else ""
+            raise DataError(
+                f"{band.name}: is a detected image, and sub-bands need the phase; run multilook "
+                f"--spatial 2x2, or despeckle to keep the size{paired}"
+            )
+        if band.is_constant:
+            job.warn(f"{band.name}: has a constant intensity, so it is not split")
+            continue
+        with about(band):
+            spectra = _spectra(job, band)
+            split = split or _split(parameters, list(spectra.values()))
+            designs[band] = {axis: SubBands(spectra[axis], split) for axis in spectra}
+            for axis, name in _split_axes(parameters).items():
+                _check_length(band.shape[axis], designs[band][axis], name)
+    return designs
+
+
+def _split_axes(parameters: Multilook) -> dict[int, str]:
+    """Return the names of the array axes to split."""
+    names = ("azimuth", "range") if parameters.range_axis == "columns" else ("range", "azimuth")
+    return {axis: name for axis, name in enumerate(names) if parameters.axis in (name, "both")}
+
+
+def _spectra(job: Job[Multilook], band: Band) -> dict[int, AxisSpectrum]:
+    """Measure each axis to be split, and refuse one whose band does not stay in place."""
+    parameters = job.parameters
+    sample = band.sample_boxes("complex", LONGEST_LINE, _SAMPLE_TILES)
+    overrides: list[Any] = [parameters.centre, parameters.bandwidth, parameters.weighting]
+    spectra = {}
+    for axis, name in _split_axes(parameters).items():
+        lines = [tile if axis else tile.T for _, tile in sample]
+        given = [values[axis % len(values)] if values else None for values in overrides]
+        spectrum = spectra[axis] = measure_spectrum(lines, *given)
+        found = (spectrum.centre, spectrum.bandwidth, spectrum.weighting)
+        log.info("%s: %s centre %+.3f, bandwidth %.3f, weighting %.2f", band.name, name, *found)
+        drift = measure_drift(lines, [box.origin[1 - axis] for box, _ in sample])
+        if drift.along > _STEADY * spectrum.bandwidth:
+            other = "range" if name == "azimuth" else "azimuth"
+            raise DataError(
+                f"its spectral centre sweeps along {name}, as in Sentinel-1 TOPS data, so {name} "
+                f"looks would be striped; use --axis {other} or --spatial RxC, or deramp it first"
+            )
+        if drift.overall > _STEADY * spectrum.bandwidth:
+            job.warn(
+                f"{band.name}: its {name} centre differs across the scene by {drift.overall:.2f} "
+                "cycles per pixel, so the level may too; use --region on narrower parts"
+            )
+    return spectra
+
+
+def _split(parameters: Multilook, spectra: list[AxisSpectrum]) -> Split:
+    looks, shift, taper = parameters.looks, parameters.shift, parameters.taper
+    if loss := parameters.resolution_loss:
+        return split_for_loss(spectra, loss, taper, looks, shift, parameters.decimate)
+    return Split(looks or Split.looks, shift or BEST_SHIFT, taper)
+
+
+def _check_length(length: int, bands: SubBands, name: str) -> None:
+    if length < (needed := math.ceil(2 * bands.cell)):
+        raise DataError(
+            f"these looks need {needed} pixels in {name}, and it has {length}; "
+            "lower --looks, change --axis or use --spatial RxC"
+        )
+
+
+def _decimation(parameters: Multilook, designs: list[Axes]) -> Pair:
+    if parameters.spatial:
+        return cast(Pair, parameters.spatial)
+    if not (parameters.decimate and designs):
+        return 1, 1
+    rows, columns = (
+        min(axes[axis].decimation if axis in axes else 1 for axes in designs) for axis in (0, 1)
+    )
+    return rows, columns
+
+
+def _sub_look_layers(
+    job: Job[Multilook], designs: dict[Band, Axes], decimation: Pair
+) -> dict[Band, list[_Layer]]:
+    """Start the file that --sub-looks names: each band's looks in turn, lowest frequency first."""
+    if not (path := job.parameters.sub_looks):
+        return {}
+    if not designs:
+        raise DataError(f"{job.source.name}: has no speckle, so there are no looks to save")
+    names = _split_axes(job.parameters)
+    looks = next(iter(designs.values()))[min(names)].split.looks
+    labels = [[f"{name} look {n + 1}" for n in range(looks)] for name in names.values()]
+    if (count := len(designs) * looks ** len(names)) > _limits.BANDS:
+        raise UsageError(f"--sub-looks would need {count} bands; the limit is {_limits.BANDS}")
+    writer = job.image(path, job.source.grid.decimated(decimation), count)
+    layers: dict[Band, list[_Layer]] = {band: [] for band in designs}
+    pairings = list(itertools.product(*labels))
+    for index, (band, words) in enumerate(itertools.product(designs, pairings), 1):
+        label_like(writer, index, band, _output_scale(job, band))
+        owner = [band.description or f"band {band.number}"] if len(designs) > 1 else []
+        writer.label(index, ", ".join([*owner, *words]), None, {})
+        layers[band].append(_Layer(writer, index))
+    return layers
+
+
+def _compound(
+    job: Job[Multilook], band: Band, layers: list[_Layer], axes: Axes, decimation: Pair
+) -> Report:
+    method = Compound(axes, decimation, keep_looks=len(layers) > 1)
+    scale = _write(job, band, method, "complex", layers)
+    boxes, tiles = zip(*band.sample_boxes("complex", LONGEST_LINE, _SAMPLE_TILES), strict=True)
+    written = _read_back(layers[0], boxes, decimation, scale)
+    measured = analysis.measure_looks(written, analysis.cell_size(axes, decimation))
+    before = analysis.measure_looks([np.abs(tile) ** 2 for tile in tiles], analysis.cell_size(axes))
+    details = [
+        _axis_report(name, axes[axis], decimation[axis])
+        for axis, name in _split_axes(job.parameters).items()
+    ]
+
+    def product(key: str) -> float:
+        return math.prod(detail[key] for detail in details)
+
+    predicted, loss = product("looks_predicted"), product("resolution_loss") ** (1 / len(axes))
+    log.info(
+        "%s: %.2f looks predicted, %.2f measured; a point is %.2f times wider",
+        *(band.name, predicted, measured, loss),
+    )
+    split = axes[min(axes)].split
+    spectra = {axis: bands.spectrum for axis, bands in axes.items()}
+    few = tiles[:: math.ceil(len(tiles) / _TRADE_OFF_TILES[len(axes)])]
+    return {
+        "output_scale": scale,
+        "decimation": decimation,
+        "looks": split.looks,
+        "shift": split.shift,
+        **{key: [d[key] for d in details] for key in ("centre", "bandwidth", "weighting")},
+        "looks_predicted": predicted,
+        "looks_gaussian_model": product("looks_gaussian_model"),
+        "looks_measured": measured,
+        "looks_before": before,
+        "resolution_loss": loss,
+        "resolution_loss_nominal": split.nominal_loss,
+        "axes": details,
+        "trade_off": [dataclasses.asdict(t) for t in analysis.trade_off(few, spectra, split)],
+    }
+
+
+def _axis_report(name: str, bands: SubBands, decimation: int) -> Report:
+    spectrum = bands.spectrum
+    curve = analysis.coherence_curve(spectrum, bands.split.taper)
+    before, after = bands.widths(decimation)
+    return {
+        "axis": name,
+        "centre": spectrum.centre,
+        "bandwidth": spectrum.bandwidth,
+        "weighting": spectrum.weighting,
+        "looks_predicted": bands.predicted_looks(decimation),
+        "looks_gaussian_model": gaussian_looks(bands.split, curve.alpha),
+        "width_before_px": before,
+        "width_after_px": after,
+        "resolution_loss": after / before,
+        "coherence": dataclasses.asdict(curve),
+    }
+
+
+def _average(job: Job[Multilook], band: Band, layer: _Layer, size: Pair) -> Report:
+    job.check_domain(band, "intensity")
+    scale = _write(job, band, BlockMean(size), "intensity", [layer])
+    boxes, tiles = zip(*band.sample_boxes("intensity", TILE, _SAMPLE_TILES), strict=True)
+    speckle: Speckle | None = None
+    with contextlib.suppress(DataError):  # an image too small or flat to measure still has a mean
+        speckle = job.speckle(band)
+    return {
+        "output_scale": scale,
+        "decimation": size,
+        "looks_predicted": speckle and block_looks(speckle, size),
+        "looks_measured": analysis.measure_looks(_read_back(layer, boxes, size, scale)),
+        "looks_before": analysis.measure_looks(tiles),
+        "resolution_loss_nominal": math.sqrt(math.prod(size)),
+    }
+
+
+def _carry_over(job: Job[Multilook], band: Band, layer: _Layer, size: Pair) -> Report:
+    """Put a band that is no radar image on the output's grid."""
+    values = np.unique(np.concatenate([[], *(tile[~np.isnan(tile)] for tile in band.survey)]))
+    classes = len(values) <= _MOST_CLASSES and not (values % 1).any()
+    fate = f"reduced to each block's {'largest value' if classes else 'mean'}"
+    fate = "copied unchanged" if size == (1, 1) else fate
+    job.warn(f"{band.name}: {band.auxiliary}, so it is {fate}")
+    label_like(layer.writer, layer.index, band, None)
+    method = BlockMaximum(size) if classes else BlockMean(size)
+    for origin, block in job.engine.apply(band, method, "stored"):
+        layer.writer.write(layer.index, origin, block)
+    return {}
+
+
+def _output_scale(job: Job[Multilook], band: Band) -> str:
+    return band.scale if job.parameters.output_scale == "auto" else job.parameters.output_scale
+
+
+def _write(
+    job: Job[Multilook], band: Band, method: BlockFilter, domain: Domain, layers: list[_Layer]
+) -> str:
+    """Stream a band's intensities into their layers, and return the scale they are stored in."""
+    scale = _output_scale(job, band)
+    label_like(layers[0].writer, layers[0].index, band, scale)
+    convert = functools.partial(from_intensity, scale=scale)
+    for origin, stack in job.engine.apply(band, method, domain, convert):
+        for layer, values in zip(layers, stack.reshape(-1, *stack.shape[-2:]), strict=True):
+            layer.writer.write(layer.index, origin, values)
+    return scale
+
+
+def _read_back(
+    layer: _Layer, boxes: Sequence[Box], decimation: Pair, scale: str
+) -> list[np.ndarray]:
+    """Return the intensity of the output's tiles in which these boxes of the input begin."""
+    places = {(b.row // decimation[0] // TILE, b.column // decimation[1] // TILE) for b in boxes}
+    tiles = [Box(TILE * row, TILE * column, TILE, TILE) for row, column in sorted(places)]
+    shape = layer.writer.grid.shape
+    return [to_intensity(layer.writer.read(layer.index, t.clipped(shape)), scale) for t in tiles]
+
+
+def _plot(
+    job: Job[Multilook],
+    writer: ImageWriter,
+    designs: dict[Band, Axes],
+    reports: list[Report],
+    decimation: Pair,
+) -> None:
+    """Draw the first radar band."""
+    from specklekit.plots.multilook import Preview, averaging_figure, compounding_figure
+
+    index, band = next((i, b) for i, b in enumerate(job.source.bands, 1) if not b.auxiliary)
+    box = central(band.shape, _PREVIEW)
+    if np.isnan(band.read(box, "intensity")).all():
+        box = band.sample_boxes("intensity", _PREVIEW, 1)[0][0]
+    down, across = decimation
+    reduced = Box(
+        box.row // down, box.column // across, -(-box.height // down), -(-box.width // across)
+    )
+    after = to_intensity(writer.read(index, reduced), _output_scale(job, band))
+    box = Box(reduced.row * down, reduced.column * across, *box.shape)
+    preview = Preview(band.read(box, "intensity"), after, box.origin, decimation)
+    if band in designs:
+        axes = list(designs[band].values())
+        job.save(compounding_figure(preview, axes, reports[index - 1], title(job)))
+    else:
+        job.save(averaging_figure(preview, title(job)))
