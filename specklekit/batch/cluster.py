@@ -48,14 +48,14 @@ def cluster_workers(address: str) -> Iterator[Workers]:
             client.submit(_process_on_worker, order, key=f"specklekit-{uuid.uuid4().hex}"): order
             for order in orders
         }
+        if not client.nthreads():
+            log.warning("%s: has no workers yet; waiting for some", address)
         for future in as_completed(futures, loop=client.loop):
             order = futures.pop(future)
             yield order, _reply(future, order, address)
             future.release()  # or losing its worker later would have it computed again
 
     with _quiet_dask(), _connect(address) as client:
-        if not client.nthreads():
-            log.warning("%s: has no workers yet; waiting for some", address)
         yield carry_out
 
 
@@ -96,11 +96,9 @@ def _process_on_worker(order: Order) -> Reply:
 @contextlib.contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs tracebacks for the faults that are explained here in a line."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    if not log.isEnabledFor(logging.DEBUG):
-        logger.setLevel(logging.CRITICAL)
-    try:
+    with contextlib.ExitStack() as restore:
+        if not log.isEnabledFor(logging.DEBUG):
+            for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+                restore.callback(logger.setLevel, logger.level)
+                logger.setLevel(logging.CRITICAL)
         yield
-    finally:
-        logger.setLevel(level)

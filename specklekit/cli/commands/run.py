@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from specklekit._errors import DataError, UsageError
+from specklekit._errors import UsageError
 from specklekit.batch import run_recipe
 from specklekit.batch.inputs import read_list
 from specklekit.batch.plan import make_plan
@@ -63,7 +63,8 @@ def command(
     count = Counter(o.status for o in run_recipe(recipe, names, out_dir, force=force, **resources))
     summary = f"{count['done']} done, {count['current']} up to date, {count['failed']} failed"
     if count["failed"]:
-        raise DataError(f"{summary}; see {Path(out_dir, RECORD_FILE)}")
+        log.error("%s; see %s", summary, Path(out_dir, RECORD_FILE))
+        click.get_current_context().exit(1)
     log.info("%s", summary)
 
 
