@@ -31,6 +31,12 @@ class Box(NamedTuple):
             self.row - rows, self.column - columns, self.height + 2 * rows, self.width + 2 * columns
         )
 
+    def aligned(self, step: int) -> "Box":
+        """Return the least box that holds this one and has its edges at multiples of `step`."""
+        top, left = self.row // step * step, self.column // step * step
+        bottom, right = -(-(self.row + self.height) // step), -(-(self.column + self.width) // step)
+        return Box(top, left, bottom * step - top, right * step - left)
+
     def shifted(self, by: Pair) -> "Box":
         return Box(self.row + by[0], self.column + by[1], *self.shape)
 

@@ -47,6 +47,16 @@ class Grid:
             return f"transform, {':'.join(code)}" if code else "transform"
         return f"{len(self.gcps)} GCPs" if self.gcps else "RPCs" if self.rpcs else None
 
+    def matches(self, other: "Grid") -> bool:
+        """Whether both have one size and, if both have a transform, one place to half a pixel."""
+        if self.shape != other.shape or self.transform is None or other.transform is None:
+            return self.shape == other.shape
+        a, b, c, d, e, f = (
+            abs(p - q) for p, q in zip(self.transform[:6], other.transform[:6], strict=True)
+        )
+        drift = max(a, d) * self.shape[1] + max(b, e) * self.shape[0] + max(c, f)
+        return drift <= math.sqrt(abs(self.transform.determinant)) / 2
+
     def cropped(self, box: Box) -> "Grid":
         """Return the grid of a part."""
         return self._resampled(box.shape, box.origin, (1, 1))

@@ -49,7 +49,8 @@ class Source:
             self.row_bytes = self._dataset.width * pixel_bytes(self._dataset) * (2 if iq else 1)
             self.block_height: int = self._dataset.block_shapes[0][0]
             scene = Scene(name, self._dataset, self._region(region), threading.Lock())
-            self.grid = Grid.of(self._dataset).cropped(scene.region)
+            self.whole_grid = Grid.of(self._dataset)
+            self.grid = self.whole_grid.cropped(scene.region)
             numbers = self._band_numbers(band)
             if iq:
                 self.bands = [Band(scene, i, scale, nodata, q) for i, q in self._pairs(numbers)]

@@ -58,8 +58,11 @@ class Job(Generic[Parameters]):
         self.warnings: list[str] = []
         self.images: list[ImageWriter] = []
 
-    def open(self, path: PathLike, **reading: Any) -> Source:
-        """Open an image with the stage's reading options, except those given here."""
+    def open(self, path: PathLike, *, examine: bool = True, **reading: Any) -> Source:
+        """Open an image with the stage's reading options, except those given here.
+
+        `examine` is for radar images; a mask, say, may rightly be all zeros.
+        """
         shared = {
             n: getattr(self.parameters, n) for n in _READING_OPTIONS if hasattr(self.parameters, n)
         }
@@ -67,7 +70,8 @@ class Job(Generic[Parameters]):
         self.outputs.enter_context(source)
         self.outputs.protect(source.files)
         self.engine.make_room_for(source)
-        source.examine()
+        if examine:
+            source.examine()
         for message in source.warnings:
             self.warn(message)
         return source
@@ -88,6 +92,16 @@ class Job(Generic[Parameters]):
                 raise DataError(f"{band.name}: is constant, so there is nothing to measure")
             self.check_domain(band, domain)
             yield band
+
+    def counterpart(self, other: Source, band: Band, domain: Domain) -> Band:
+        """Return the band of a second image that has the same number, or its only one."""
+        found = [one for one in other.bands if len(other.bands) == 1 or one.number == band.number]
+        if not found:
+            raise DataError(f"{other.name}: has no band {band.number} to match the input's")
+        if found[0].is_constant:
+            raise DataError(f"{found[0].name}: is constant, so there is nothing to measure")
+        self.check_domain(found[0], domain)
+        return found[0]
 
     def check_domain(self, band: Band, domain: Domain) -> None:
         """Refuse a band that has no intensity, and pass on a doubt about its scale."""

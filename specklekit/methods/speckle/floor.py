@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from specklekit.methods.blockwise import Pair
+from specklekit.methods.speckle.model import Speckle
 
 _ROUNDS = 8
 _SETTLING = 2  # rounds before any bin is judged against the model
 _MISFIT = 0.05  # relative error of the model that is not held against a bin
-_MOST_LEFT_OUT = 0.2
+_MOST_LEFT_OUT = (0.1, 0.4), (0.2, 0.4)  # at these excesses, these shares of the mass
 _DEPTH = 0.2  # bins this far below the floor's top need no relative precision
 _DIED_OUT = 0.1  # a series ends with the first lag whose correlation is below this
 
@@ -37,6 +38,14 @@ class Floor:
     between_rows: np.ndarray
     between_columns: np.ndarray
     above: np.ndarray
+
+    def covariance(self, overlap: np.ndarray) -> np.ndarray:
+        """Return the noise's covariance about zero lag, given the taper's own autocorrelation."""
+        down, across = (
+            tuple(series / overlap[1 : len(series) + 1])
+            for series in (self.between_rows, self.between_columns)
+        )
+        return self.variance * Speckle(1, down, across).correlation()
 
 
 def fit_floor(power: np.ndarray, averages: float, usable: np.ndarray, extra_lags: int = 0) -> Floor:
@@ -116,8 +125,9 @@ def _standing_out(excess: np.ndarray, threshold: float, mass: np.ndarray) -> np.
         excess = np.maximum(excess, np.maximum(np.roll(excess, 1, axis), np.roll(excess, -1, axis)))
     high = excess > threshold
     order = np.argsort(-excess[high])
-    beyond = np.cumsum(mass[high][order]) > _MOST_LEFT_OUT * mass.sum()
-    return excess > excess[high][order][beyond][0] if beyond.any() else high
+    ranked = excess[high][order]
+    beyond = np.cumsum(mass[high][order]) > np.interp(ranked, *_MOST_LEFT_OUT) * mass.sum()
+    return excess > ranked[beyond][0] if beyond.any() else high
 
 
 def _cosines(side: int, lags: int) -> np.ndarray:

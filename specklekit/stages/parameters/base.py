@@ -112,6 +112,15 @@ class WritesImage(WritesFile):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Segmented(ReadsImage):
+    """A stage that averages the spectra of segments."""
+
+    segment: int | None = option(
+        None, whole(16, _limits.SEGMENT), "A segment's side in pixels. [default: from the waves]"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Filter(WritesImage, ReadsImage):
     """Image in, image out."""
 

@@ -1,0 +1,1 @@
+"""Image spectra: averaging, removing the speckle bias, and finding waves."""

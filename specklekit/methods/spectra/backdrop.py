@@ -1,0 +1,187 @@
+"""The sea's slowly changing level, and the ships and shorelines that are no part of it.
+
+The level is a mean of nearby cells that leaves out those of quite another brightness (a mean
+shift), so it follows wind patches, keeps a shore sharp, and ignores ships.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from specklekit.methods.jit import inline, kernel
+from specklekit.methods.speckle.patches import cut_patches
+
+_RADIUS = 7  # cells
+_SHIFTS = 3
+_SHORE_STEP = 1.5  # between the levels of neighbouring cells
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """How far sea may stray from its level, as ratios to it.
+
+    Attributes
+    ----------
+    cell
+        The side of a cell in pixels. Blocks must start at multiples of it.
+    alike, bright_cell, bright_pixel
+        The bounds on a cell that counts towards the level, and on a cell and a pixel that are sea.
+    """
+
+    cell: int
+    alike: float
+    bright_cell: float
+    bright_pixel: float
+
+    @classmethod
+    def measure(cls, tiles: Sequence[np.ndarray], segment: int) -> "Backdrop":
+        """Take the bounds from the scene's typical spread, waves and speckle included."""
+        cell = max(4, segment // 16)
+        spreads, peaks = [], []
+        for tile in tiles:
+            side = min(12, min(tile.shape) // cell) * cell
+            patches = cut_patches(tile, side) if side else ()
+            for patch in patches[:: 1 + len(patches) // 6]:
+                cells = cell_means(np.ascontiguousarray(patch, np.float32), cell)
+                if (cells > 0).mean() > 0.5:
+                    logs = np.log(cells[cells > 0])
+                    lowest, low, middle, high = np.percentile(logs, [2.3, 16, 50, 84])
+                    spreads.append(max(high - middle, middle - low, (middle - lowest) / 2))
+                    typical, rare = np.percentile(patch[~np.isnan(patch)], [50, 99]) / np.exp(
+                        middle
+                    )
+                    peaks.append(typical + 5 * (rare - typical))
+        spread = min(float(np.median(spreads)), 5) if spreads else 1.0
+        return cls(
+            cell,
+            alike=max(1.7, math.exp(3 * spread)),
+            bright_cell=max(2.0, math.exp(4 * spread)),
+            bright_pixel=max(4.0, float(np.median(peaks))) if peaks else math.inf,
+        )
+
+    @property
+    def reach(self) -> int:
+        """The halo, in pixels, that makes a block's result its part of the whole."""
+        return (_RADIUS + 5) * self.cell
+
+    def levels(self, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's level, NaN where it has none, and whether it is set aside."""
+        cells = cell_means(intensity, self.cell)
+        guess = cells
+        for step in (1, 2, 3):  # a wide median: shores stay, while ships and deep troughs go
+            guess = _median3(_median3(guess, step, 0), 0, step)
+        level = _mean_shift(cells, guess, np.float32(self.alike))
+        return level, _set_aside(cells, level, np.float32(self.bright_cell))
+
+    def sea_only(self, intensity: np.ndarray) -> np.ndarray:
+        """Turn ships and shorelines into missing pixels, in place."""
+        _blank(intensity, *self.levels(intensity), self.cell, np.float32(self.bright_pixel))
+        return intensity
+
+
+@kernel
+def cell_means(image: np.ndarray, cell: int) -> np.ndarray:
+    """Average the valid pixels of each square cell."""
+    height, width = image.shape
+    means = np.empty((-(-height // cell), -(-width // cell)), np.float32)
+    sums, counts = np.empty(width, np.float32), np.empty(width, np.float32)
+    for i in range(means.shape[0]):
+        sums[:] = 0
+        counts[:] = 0
+        for y in range(i * cell, min((i + 1) * cell, height)):
+            row = image[y]
+            for x in range(width):
+                valid = row[x] == row[x]
+                sums[x] += row[x] if valid else np.float32(0)
+                counts[x] += np.float32(valid)
+        for j in range(means.shape[1]):
+            total = count = np.float32(0)
+            for x in range(j * cell, min((j + 1) * cell, width)):
+                total += sums[x]
+                count += counts[x]
+            means[i, j] = total / count  # NaN for an empty cell
+    return means
+
+
+@inline
+def around(index: int, size: int) -> range:
+    """An index and its neighbours, within bounds."""
+    return range(max(index - 1, 0), min(index + 2, size))
+
+
+@kernel
+def _median3(cells: np.ndarray, down: int, across: int) -> np.ndarray:
+    """The median of each cell and the two a step either way; the cell itself if one is missing."""
+    height, width = cells.shape
+    medians = cells.copy()
+    for i in range(down, height - down):
+        before, after = cells[i - down], cells[i + down, 2 * across :]
+        row, out = cells[i, across:], medians[i, across:]
+        for j in range(width - 2 * across):
+            a, b, c = before[j], row[j], after[j]
+            whole = (a == a) & (b == b) & (c == c)
+            out[j] = max(min(a, b), min(max(a, b), c)) if whole else b
+    return medians
+
+
+@kernel
+def _mean_shift(cells: np.ndarray, level: np.ndarray, alike: np.float32) -> np.ndarray:
+    height, width = cells.shape
+    padded = np.full((height + 2 * _RADIUS, width + 2 * _RADIUS), np.nan, np.float32)
+    for i in range(height):
+        for j in range(width):
+            padded[i + _RADIUS, j + _RADIUS] = cells[i, j]
+    bell = np.cos(np.pi / 2 * np.arange(-_RADIUS, _RADIUS + 1) / (_RADIUS + 1)) ** 2
+    sums, weights = np.empty(width, np.float32), np.empty(width, np.float32)
+    zero = np.float32(0)
+    for i in range(height):
+        guess = level[i]
+        for _ in range(_SHIFTS):
+            low, high = guess / alike, guess * alike
+            sums[:] = 0
+            weights[:] = 0
+            for down in range(len(bell)):
+                for across in range(len(bell)):
+                    w = np.float32(bell[down] * bell[across])
+                    if w < 0.02:
+                        continue
+                    others = padded[i + down, across : across + width]
+                    for j in range(width):
+                        near = (others[j] >= low[j]) & (others[j] <= high[j])
+                        sums[j] += w * others[j] if near else zero
+                        weights[j] += w if near else zero
+            for j in range(width):
+                guess[j] = sums[j] / weights[j] if weights[j] > 0 else guess[j]
+    return level
+
+
+@kernel
+def _set_aside(cells: np.ndarray, level: np.ndarray, bright: np.float32) -> np.ndarray:
+    """Mark both sides of a step in level, and targets and levelless cells with their rims."""
+    height, width = cells.shape
+    aside = np.zeros(cells.shape, np.bool_)
+    for i in range(height):
+        for j in range(width):
+            target = cells[i, j] > bright * level[i, j] or level[i, j] <= 0
+            for y in around(i, height):
+                for x in around(j, width):
+                    if target or level[i, j] > _SHORE_STEP * level[y, x]:
+                        aside[i, j] = aside[y, x] = True
+    return aside
+
+
+@kernel
+def _blank(
+    image: np.ndarray, level: np.ndarray, aside: np.ndarray, cell: int, bright: np.float32
+) -> None:
+    height, width = image.shape
+    limits = np.empty(width, np.float32)
+    for i in range(level.shape[0]):
+        for j in range(level.shape[1]):
+            limits[j * cell : (j + 1) * cell] = -np.inf if aside[i, j] else bright * level[i, j]
+        for y in range(i * cell, min((i + 1) * cell, height)):
+            row = image[y]
+            for x in range(width):
+                row[x] = np.float32(np.nan) if row[x] > limits[x] else row[x]

@@ -1,0 +1,151 @@
+"""Averaged periodograms of overlapping segments (Welch's method), around missing pixels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from specklekit.methods import fft
+from specklekit.methods.jit import kernel
+from specklekit.methods.speckle.floor import bin_radius
+from specklekit.methods.spectra.taper import Taper
+
+LEAST_COVER = 0.7  # of a segment's weight on valid pixels; below it the gaps would shape the result
+_BATCH_PIXELS = 1 << 17  # segments are transformed in batches that stay in the processor's cache
+_SHORE = 0.15  # slow variance, over mean², that no sea has
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """An averaged periodogram in `fft2` layout. Its mean over the bins is the variance."""
+
+    power: np.ndarray
+    segments: float
+    taper: Taper
+
+    @property
+    def averages(self) -> float:
+        """The number of independent periodograms, ν in Goldfinger (1982) eq. 62."""
+        return self.taper.independent(self.segments)
+
+    def standard_error(self) -> np.ndarray:
+        """Eq. 62; bins that are their own mirror image, or nearly, have half the samples."""
+        side = self.taper.side
+        mirrored = self.taper.bin_correlation[2 * np.arange(side) % side]
+        return self.power * np.sqrt((1 + np.outer(mirrored, mirrored)) / self.averages)
+
+
+@dataclass(frozen=True)
+class PowerSum:
+    """Periodograms summed on `rfft2`'s half plane. The sums of blocks add up."""
+
+    power: np.ndarray | float = 0.0
+    cover: float = 0.0
+    segments: int = 0
+
+    def __add__(self, other: "PowerSum") -> "PowerSum":
+        return PowerSum(
+            self.power + other.power, self.cover + other.cover, self.segments + other.segments
+        )
+
+    def spectrum(self, taper: Taper) -> Spectrum:
+        """Return the mean, which needs at least one segment."""
+        energy = self.cover * float(taper.profile @ taper.profile) ** 2
+        return Spectrum(
+            fft.whole_plane(np.asarray(self.power) / energy, taper.side), self.cover, taper
+        )
+
+
+def sum_periodograms(
+    block: np.ndarray, taper: Taper, unit: float | None, *, skip_shores: bool = False
+) -> PowerSum:
+    """Sum over the whole segments of a block, each with its own mean removed.
+
+    Parameters
+    ----------
+    unit
+        Deviations are divided by this; with None, by the segment's mean.
+    skip_shores
+        Leave out segments whose brightness changes too much to be all sea.
+    """
+    side = taper.side
+    total = np.zeros((side, side // 2 + 1))
+    cover, count = 0.0, 0
+    slow = np.nonzero(bin_radius(side)[:, : side // 2 + 1] <= 2)
+    energy = float(taper.profile @ taper.profile) ** 2 * side**2
+    for _, spectra, covers in transforms(block, taper, unit):
+        used = covers >= LEAST_COVER
+        if skip_shores:
+            variance = 2 * (np.abs(spectra[:, slow[0], slow[1]]) ** 2).sum(axis=1) / energy
+            used &= variance < _SHORE + 200 / side**2  # the second term is room for speckle
+        add_power(spectra, used.astype(np.float32), total)
+        cover, count = cover + float(covers[used].sum()), count + int(used.sum())
+    return PowerSum(total, cover, count)
+
+
+def transforms(
+    block: np.ndarray, taper: Taper, unit: float | None, *, centred: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield batches of segments: their corners, their transforms, and their valid shares.
+
+    With `centred`, the block's values are deviations already, and no mean is removed.
+    """
+    side = taper.side
+    starts = [np.arange(0, size - side + 1, taper.hop) for size in block.shape]
+    corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
+    block = np.ascontiguousarray(block, np.float32)
+    batch = np.zeros((max(1, _BATCH_PIXELS // side**2), side, side), np.float32)
+    for first in range(0, len(corners), len(batch)):
+        part = corners[first : first + len(batch)]
+        covers = _cut(block, part, taper.profile, float(unit or 0), centred, batch)
+        yield part, fft.rfft2(batch)[: len(part)], covers
+
+
+@kernel
+def add_power(spectra: np.ndarray, weights: np.ndarray, total: np.ndarray) -> None:
+    """Add the weighted squared magnitudes of a stack of transforms to `total`."""
+    sums = total.reshape(-1)
+    for index in range(len(spectra)):
+        if weights[index] > 0:
+            bins, weight = spectra[index].reshape(-1), weights[index]
+            for k in range(len(bins)):
+                sums[k] += weight * (bins[k].real * bins[k].real + bins[k].imag * bins[k].imag)
+
+
+@kernel
+def _cut(
+    block: np.ndarray,
+    corners: np.ndarray,
+    window: np.ndarray,
+    unit: float,
+    centred: bool,
+    batch: np.ndarray,
+) -> np.ndarray:
+    """Fill `batch` with tapered deviations, zero where missing; return each one's valid share."""
+    side, zero = len(window), np.float32(0)
+    covers = np.zeros(len(corners))
+    full = np.sum(window * window) ** 2
+    for index in range(len(corners)):
+        top, left = corners[index]
+        total = weight = energy = 0.0
+        for i in range(side):
+            row = block[top + i, left : left + side]
+            row_total = row_weight = row_energy = zero
+            for j in range(side):
+                valid = row[j] == row[j]
+                w = window[j] if valid else zero
+                row_total += w * (row[j] if valid else zero)
+                row_weight += w
+                row_energy += w * w
+            total += window[i] * row_total
+            weight += window[i] * row_weight
+            energy += window[i] * window[i] * row_energy
+        mean = np.float32(0 if centred or weight == 0 else total / weight)
+        divisor = unit if unit else mean
+        covers[index] = energy / full if divisor > 0 else 0
+        for i in range(side):
+            row, out = block[top + i, left : left + side], batch[index, i]
+            gain = np.float32(window[i] / divisor if divisor > 0 else 0)
+            for j in range(side):
+                out[j] = (row[j] - mean) * gain * window[j] if row[j] == row[j] else zero
+    return covers

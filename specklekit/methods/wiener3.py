@@ -1,0 +1,203 @@
+"""The three-channel predictive Wiener filter of Guy (1995).
+
+A pixel is predicted from `length` samples on each of three lines β apart, starting α samples back.
+With α and β beyond the noise's correlation extent, only the waves can be predicted. The thesis runs
+the predictor forward and then turned by 180°, along the rows and then the columns (section 2.7).
+Those four passes are linear, so here they are one zero-phase kernel.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from specklekit.methods import fft
+from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.spectra.debias import Debiased
+
+_RIDGE = 1e-6  # keeps the equations solvable for an image without noise
+_LEAST_COVER = 0.1
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The taps h₂₁, h₂₂, h₂₃ of eq. 2.69, or the one channel of eq. 2.30, along one axis."""
+
+    taps: np.ndarray  # channel, delay
+    alpha: int
+    beta: int
+    axis: int
+
+    @classmethod
+    def solve(
+        cls, acf: np.ndarray, axis: int, alpha: int, beta: int, length: int, channels: int
+    ) -> "Predictor":
+        """Solve eq. 2.66 for the middle line. `acf` has zero lag at its centre."""
+        acf = acf if axis == 1 else acf.T
+        lines = np.repeat(beta * (np.arange(channels) - channels // 2), length)
+        delays = np.tile(alpha + np.arange(length), channels)
+        down, across = np.array(acf.shape) // 2
+        matrix = acf[
+            down + np.subtract.outer(lines, lines), across + np.subtract.outer(delays, delays)
+        ]
+        matrix[np.diag_indices_from(matrix)] *= 1 + _RIDGE
+        taps = np.linalg.solve(matrix, acf[down + lines, across + delays])
+        return cls(taps.reshape(channels, length), alpha, beta, axis)
+
+    def kernel(self) -> np.ndarray:
+        """Return the forward pass as a convolution kernel, its delay by α left out."""
+        channels, length = self.taps.shape
+        kernel = np.zeros(((channels - 1) * self.beta + 1, length))
+        kernel[:: self.beta] = self.taps
+        return kernel if self.axis == 1 else kernel.T
+
+    def responses(self, count: int = 512) -> np.ndarray:
+        """Return each channel's magnitude response, from 0 to half a cycle per pixel."""
+        return np.abs(np.fft.rfft(self.taps, 2 * max(count, self.taps.shape[1])))
+
+
+def compose(predictors: Sequence[Predictor]) -> np.ndarray:
+    """Return the kernel of each predictor run forward and then turned by 180°."""
+    kernels = [predictor.kernel() for predictor in predictors]
+    down, across = (sum(kernel.shape[axis] - 1 for kernel in kernels) for axis in (0, 1))
+    shape = 2 * down + 1, 2 * across + 1
+    response = np.prod([np.abs(np.fft.rfft2(kernel, shape)) ** 2 for kernel in kernels], axis=0)
+    return np.fft.fftshift(np.fft.irfft2(response, shape))
+
+
+def share_recovered(kernel: np.ndarray, spectrum: Debiased) -> float:
+    """Return the output's expected correlation with the waves, over the best linear filter's."""
+    side, power = len(spectrum.floor), spectrum.image.power
+    lags = [np.arange(size) - size // 2 for size in kernel.shape]
+    folded = np.zeros((side, side))
+    np.add.at(folded, np.ix_(lags[0] % side, lags[1] % side), kernel)
+    gain = np.fft.fft2(folded).real
+    waves = np.where(spectrum.scene > 3 * spectrum.standard_error(), spectrum.scene, 0)
+    best = np.sum(waves**2 / np.maximum(power, 1e-30))
+    return float(np.sum(gain * waves) / np.sqrt(np.sum(gain**2 * power) * best + 1e-300))
+
+
+def response(kernel: np.ndarray, shape: Pair) -> np.ndarray:
+    """Return the real frequency response of a centred, even kernel on `rfft2`'s half plane."""
+    placed = np.zeros(shape, np.float32)
+    rows, columns = (
+        (np.arange(n) - n // 2) % size for n, size in zip(kernel.shape, shape, strict=True)
+    )
+    placed[np.ix_(rows, columns)] = kernel
+    return np.ascontiguousarray(fft.rfft2(placed).real)
+
+
+@dataclass(frozen=True)
+class Deviations:
+    """An image as the filter sees it: (value − mean) / unit, with no say for outliers.
+
+    A ship would own the autocorrelation, and ring across the sea.
+    """
+
+    mean: float
+    unit: float
+    low: float
+    high: float
+
+    @classmethod
+    def measure(cls, tiles: Sequence[np.ndarray]) -> "Deviations":
+        """Take the bounds far beyond any tail of speckle or Gaussian noise."""
+        values = np.concatenate([tile[~np.isnan(tile)] for tile in tiles])
+        lowest, middle, highest = map(
+            float, np.percentile(values[:: 1 + len(values) // 300_000], [1, 50, 99])
+        )
+        reach = 4 * max(highest - middle, middle - lowest) or np.inf
+        kept = values[np.abs(values - middle) <= reach]
+        mean = float(kept.mean(dtype=float))
+        unit = max(float(kept.max()) - mean, mean - float(kept.min())) or 1.0
+        return cls(mean, unit, middle - reach, middle + reach)
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Return the deviations, zero for missing pixels and outliers."""
+        usable = (values >= self.low) & (values <= self.high)
+        return np.where(
+            usable, (values - np.float32(self.mean)) / np.float32(self.unit), np.float32(0)
+        )
+
+
+@dataclass(frozen=True)
+class SampleSpectrum:
+    """The raw spectrum of some tiles, padded so that it holds their biased autocorrelation."""
+
+    power: np.ndarray  # on rfft2's half plane
+    shape: Pair
+
+    @classmethod
+    def measure(
+        cls, tiles: Sequence[np.ndarray], deviations: Deviations, reach: int
+    ) -> "SampleSpectrum":
+        """`reach` is the longest lag that will be needed."""
+        down, across = (
+            fft.fast_length(max(reach, *(tile.shape[axis] for tile in tiles)) + reach + 1)
+            for axis in (0, 1)
+        )
+        power = sum(np.abs(fft.rfft2(deviations.of(tile), (down, across))) ** 2 for tile in tiles)
+        pixels = sum(int(np.count_nonzero(~np.isnan(tile))) for tile in tiles)
+        return cls(np.asarray(power) / np.float32(pixels), (down, across))
+
+    def autocorrelation(self, reach: int) -> np.ndarray:
+        """Return it to lag `reach`, with zero lag at the centre."""
+        lags = np.arange(-reach, reach + 1)
+        return fft.irfft2(self.power, self.shape)[np.ix_(lags, lags)].astype(float)
+
+    def output_moments(self, kernel: np.ndarray, noise: np.ndarray) -> tuple[float, float, float]:
+        """Return the input's variance, the output's, and the output's covariance with the waves.
+
+        `noise` is the noise's covariance with zero lag at the centre.
+        """
+        gain = response(kernel, self.shape).astype(float)
+        variance, output, with_input = (
+            float(fft.whole_plane(self.power * gain**n, self.shape[1]).mean()) for n in (0, 2, 1)
+        )
+        with_noise = float(np.sum(_central(kernel, noise.shape) * _central(noise, kernel.shape)))
+        return variance, output, with_input - with_noise
+
+
+class PredictiveFilter(BlockFilter):
+    """Applies the composed kernel by overlap-save, at full size.
+
+    The thesis crops the borders. Here each pixel is divided by the share of the kernel that lies on
+    valid pixels, which restores the waves' amplitude at borders and beside missing data alike.
+    """
+
+    bytes_per_pixel = 56
+
+    def __init__(self, kernel: np.ndarray, deviations: Deviations):
+        self.kernel, self.deviations = kernel, deviations
+        self.halo = kernel.shape[0] // 2, kernel.shape[1] // 2
+        down, across = (fft.fast_length(max(1024, 5 * reach)) - 2 * reach for reach in self.halo)
+        self.block = down, across
+        self._responses = functools.lru_cache(4)(self._make_responses)
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        shape = fft.fast_length(padded.shape[0]), fft.fast_length(padded.shape[1])
+
+        def convolve(values: np.ndarray, gain: np.ndarray) -> np.ndarray:
+            spectrum = fft.rfft2(values, shape)
+            spectrum *= gain
+            return self.core(fft.irfft2(spectrum, shape)[: padded.shape[0], : padded.shape[1]])
+
+        waves, envelope = self._responses(shape)
+        result = convolve(self.deviations.of(padded), waves) * np.float32(self.deviations.unit)
+        if (missing := np.isnan(padded)).any():
+            result /= np.maximum(1 - convolve(missing, envelope), np.float32(_LEAST_COVER))
+        result += np.float32(self.deviations.mean)
+        return result
+
+    def _make_responses(self, shape: Pair) -> tuple[np.ndarray, np.ndarray]:
+        envelope = np.abs(self.kernel)
+        return response(self.kernel, shape), response(envelope / (envelope.sum() or 1), shape)
+
+
+def _central(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Crop an array of odd size about its centre, to at most `shape`."""
+    down, across = (
+        max(0, (have - want) // 2) for have, want in zip(values.shape, shape, strict=True)
+    )
+    return values[down : len(values) - down, across : values.shape[1] - across]

@@ -1,0 +1,104 @@
+"""wiener3: design the predictors on a sample of the image, then convolve."""
+
+import logging
+import math
+
+import numpy as np
+
+from specklekit._errors import DataError
+from specklekit.methods.autocorrelation import noise_extent
+from specklekit.methods.spectra.debias import Debiased, find_floor
+from specklekit.methods.spectra.peaks import find_peaks
+from specklekit.methods.wiener3 import (
+    Deviations,
+    PredictiveFilter,
+    Predictor,
+    SampleSpectrum,
+    compose,
+    share_recovered,
+)
+from specklekit.raster.band import Band
+from specklekit.stages import spectra
+from specklekit.stages.filtering import filter_bands, preview, title
+from specklekit.stages.job import Job
+from specklekit.stages.parameters.wiener3 import Wiener3
+from specklekit.stages.reports import Report
+
+log = logging.getLogger(__name__)
+
+_CRESTS = 2.25  # the thesis takes 150 taps for a longest wave of 67 pixels
+_LENGTHS = 20, 256
+_POOR = 0.9  # of the best linear filter's correlation with the waves
+
+
+def run(job: Job[Wiener3]) -> list[Report]:
+    """Filter every band."""
+    predictors: list[Predictor] = []
+    reports = filter_bands(job, lambda band: _design(job, band, predictors), "stored", plot=False)
+    if job.parameters.plot:
+        from specklekit.plots.wiener3 import filtered_with_responses
+
+        job.save(filtered_with_responses(*preview(job, job.images[0]), predictors[:2], title(job)))
+    return reports
+
+
+def _design(
+    job: Job[Wiener3], band: Band, designed: list[Predictor]
+) -> tuple[PredictiveFilter, Report]:
+    parameters = job.parameters
+    if band.is_constant:
+        raise DataError("is constant, so there are no waves to predict")
+    tiles = [values for _, values in spectra.sample(band, "stored")]
+    deviations = Deviations.measure(tiles)
+    clean = [np.where(np.isnan(tile), np.nan, deviations.of(tile)) for tile in tiles]
+    estimator, image = spectra.plan(job, band, "stored", None, tiles=clean)
+    floor = find_floor(image)
+    spectrum = Debiased(image, floor.power)
+    extent, peaks = max(noise_extent(floor, image.taper)), find_peaks(spectrum)
+
+    alpha, beta = parameters.alpha or extent + 1, parameters.beta or extent + 1
+    wavelength = max((p.wavelength for p in peaks if p.variance > peaks[0].variance / 3), default=0)
+    wanted = int(np.clip(math.ceil(_CRESTS * wavelength), *_LENGTHS))
+    length = parameters.length or max(1, min(wanted, min(band.shape) // 4))
+    span = max(alpha + length, 2 * beta + 1)
+    if span > min(band.shape):
+        raise DataError(
+            f"{band.shape[0]} × {band.shape[1]} pixels is too small for a filter spanning {span}; "
+            "lower --length, --alpha or --beta"
+        )
+    log.info(
+        "%s: noise extent %d; alpha %d, beta %d, length %d", band.name, extent, alpha, beta, length
+    )
+
+    sampled = SampleSpectrum.measure(tiles, deviations, 2 * (span + 2 * beta))
+    acf = sampled.autocorrelation(span)
+    predictors = [
+        Predictor.solve(acf, axis, alpha, beta, length, parameters.channels) for axis in (1, 0)
+    ]
+    designed += predictors
+    kernel = compose(predictors)
+    noise = floor.covariance(image.taper.overlap) * (estimator.unit or 1) ** 2
+    variance, output, with_waves = sampled.output_moments(kernel, noise)
+    gains = {
+        "none": 1.0,
+        "power": math.sqrt(variance / output),
+        "signal": max(with_waves, 0) / output,
+    }
+
+    if not peaks:
+        job.warn(f"{band.name}: shows no significant waves, so the output is mostly noise or trend")
+    elif not (parameters.alpha or parameters.beta) and share_recovered(kernel, spectrum) < _POOR:
+        job.warn(
+            f"{band.name}: its waves are too short or too broad-band to be predicted well across "
+            f"a gap of {alpha}; wiener2d will recover more"
+        )
+    return PredictiveFilter(kernel * gains[parameters.gain], deviations), {
+        "noise_extent": extent,
+        "alpha": alpha,
+        "beta": beta,
+        "length": length,
+        "gain_factor": gains[parameters.gain],
+        "peaks": [
+            spectra.describe_peak(peak, job.source.geometry) | {"variance": None} for peak in peaks
+        ],
+    }
