@@ -6,6 +6,7 @@ import numpy as np
 
 from specklekit.methods import classic
 from specklekit.methods.blockwise import BlockFilter
+from specklekit.methods.nonlocal_filter import Nonlocal
 from specklekit.raster.band import Band, Domain
 from specklekit.stages.filtering import filter_bands
 from specklekit.stages.job import Job
@@ -18,6 +19,8 @@ def run(job: Job[Despeckle]) -> list[Report]:
     parameters = job.parameters
     if parameters.damping is not None and parameters.method != "frost":
         job.warn(f"--damping is for frost, and has no effect on {parameters.method}")
+    if parameters.size != Despeckle.size and parameters.method == "nonlocal":
+        job.warn("--size has no effect on nonlocal, which chooses its own patches")
     domain: Domain = "intensity" if parameters.speckle_std is None else "stored"
     return filter_bands(job, functools.partial(_design, job), domain)
 
@@ -31,6 +34,10 @@ def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
     if parameters.speckle_std is not None:
         noise = parameters.speckle_std, parameters.speckle_mean, parameters.noise_std
         return classic.Kuan(size, *noise), {}
+    if parameters.method == "nonlocal":
+        speckle = job.speckle(band, parameters.looks)
+        found = {"looks": speckle.looks, "speckle_correlation": speckle.neighbour_correlation}
+        return Nonlocal(speckle, Nonlocal.typical_level(_sampled_pixels(band))), found
 
     looks = parameters.looks or job.speckle(band).looks
     report: Report = {"looks": looks}

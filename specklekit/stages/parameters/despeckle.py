@@ -6,7 +6,7 @@ from specklekit._errors import UsageError
 from specklekit.stages.parameters.base import Filter
 from specklekit.stages.parameters.options import LOOKS, choice, number, option, whole
 
-METHODS = ("boxcar", "lee", "kuan", "frost", "gamma-map", "refined-lee", "lee-sigma")
+METHODS = ("boxcar", "lee", "kuan", "frost", "gamma-map", "refined-lee", "lee-sigma", "nonlocal")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,155 @@
+"""The non-local filter's chain of steps.
+
+Like BM3D (Dabov et al. 2007) and its SAR versions, it thresholds groups of patches for a pilot,
+and then filters them again with the pilot's Wiener gains. Both stages see the speckle of the
+amplitude, which is nearly Gaussian, unlike that of the intensity or its logarithm.
+"""
+
+import math
+
+import numpy as np
+
+from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.nonlocal_filter.collaboration import Collaboration
+from specklekit.methods.nonlocal_filter.matching import STEP
+from specklekit.methods.nonlocal_filter.surroundings import (
+    FILL_DEPTH,
+    TARGET_REACH,
+    clutter_level,
+    fill_by_mirroring,
+    local_mean,
+    speckle_ceiling,
+    take_out_targets,
+)
+from specklekit.methods.nonlocal_filter.transform import PatchTransform, cosine_basis, wavelet_basis
+from specklekit.methods.speckle.model import Speckle
+
+_COARSE_GRAIN = 1.8  # pixels in a grain of speckle, above which 8 × 8 holds too few grains
+_BRIGHTEST = 1e18  # intensity over the scene's level: single precision must hold its sums
+_DARKEST_AMPLITUDE = 1e-9
+_GUIDE_STEPS = 12  # whole numbers to a standard deviation of speckle
+# A mirror image repeats its noise, which would pass for structure unless it counted for more.
+_MIRROR_VARIANCE = 2.5
+
+# Box windows, applied in turn.
+_BASE_WINDOWS = (3, 3)
+_GUIDE_WINDOWS = (5,)
+_GAIN_WINDOWS = (15, 15)
+
+
+class Nonlocal(BlockFilter):
+    """Non-local despeckling of intensity.
+
+    Parameters
+    ----------
+    speckle
+        Its looks and correlation decide every setting.
+    level
+        A typical intensity of the scene, as `typical_level` measures it.
+    """
+
+    step = (STEP, STEP)
+    block = (1024, 1024)
+    bytes_per_pixel = 110
+
+    def __init__(self, speckle: Speckle, level: float = 1.0):
+        self.looks, self.level = speckle.looks, level
+        log_mean = math.lgamma(self.looks + 0.5) - math.lgamma(self.looks)
+        #: The mean of the amplitude's speckle, and its standard deviation over that mean.
+        self._mean = math.exp(log_mean) / math.sqrt(self.looks)
+        self._contrast = math.sqrt(self._mean**-2 - 1)
+        self._ceiling = speckle_ceiling(self.looks)
+
+        grain = max(float(speckle.correlation().sum()), 1.0)
+        side = 12 if grain > _COARSE_GRAIN else 8
+        # Unlike bases keep the second stage from confirming the errors of the first.
+        first = PatchTransform(wavelet_basis(side) if side == 8 else cosine_basis(side))
+        self._thresholds = Collaboration(first, speckle, strength=8.0, members=16, radius=12)
+        # Coarse grains survive in the pilot as if they were scene, so it is trusted less.
+        doubt = 0.85 * grain**0.3
+        second = PatchTransform(cosine_basis(side))
+        self._wiener = Collaboration(second, speckle, strength=doubt, members=32, radius=16)
+
+        # Pixels around a block that each stage must see, working back from the result.
+        self._wiener_margin = _whole_steps(_reach(_GAIN_WINDOWS) + self._wiener.reach)
+        self._threshold_margin = (
+            self._wiener_margin + _reach(_GUIDE_WINDOWS) + self._thresholds.reach
+        )
+        preparation = _reach(_GUIDE_WINDOWS + _BASE_WINDOWS) + TARGET_REACH + 2 * FILL_DEPTH
+        self.halo = (_whole_steps(self._threshold_margin + preparation),) * 2
+
+    @staticmethod
+    def typical_level(intensities: np.ndarray) -> float:
+        """Return the median of a scene's positive intensities."""
+        positive = intensities[intensities > 0]
+        return float(np.median(positive)) if positive.size else 1.0
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        relative = np.clip(padded / np.float64(self.level), -_BRIGHTEST, _BRIGHTEST)
+        observed = fill_by_mirroring(relative.astype(np.float32))
+        del relative
+        intensity, target_share = take_out_targets(observed, self.looks)
+        amplitude = self._mean_amplitude(intensity, mirrored=np.isnan(padded))
+        clutter = self._restore_intensity(amplitude, intensity)
+        result = self.core((1 - target_share) * clutter + target_share * observed)
+        largest = np.finfo(np.float32).max
+        return np.clip(result * np.float64(self.level), -largest, largest).astype(np.float32)
+
+    def _mean_amplitude(self, intensity: np.ndarray, mirrored: np.ndarray) -> np.ndarray:
+        """Run both stages."""
+        amplitude = np.sqrt(np.maximum(intensity, 0))
+        base = self._mean * np.sqrt(clutter_level(intensity, self.looks, *_BASE_WINDOWS))
+        base = np.maximum(base, _DARKEST_AMPLITUDE)
+        variance = np.where(mirrored, _MIRROR_VARIANCE, np.float32(1)) * self._contrast**2
+
+        softened = 0.4 * amplitude + 0.6 * local_mean(amplitude, 3)
+        pilot = self._thresholds(
+            self._logarithm(amplitude, base),
+            self._guide(softened, base, self._threshold_margin),
+            variance,
+        )
+        pilot = np.clip(np.exp(pilot), _DARKEST_AMPLITUDE, math.sqrt(_BRIGHTEST))
+
+        # Matching on the pilot alone would gather patches that share its errors.
+        guide = self._guide(0.3 * pilot + 0.7 * amplitude, base, self._wiener_margin)
+        estimate = self._wiener(amplitude, guide, variance * np.square(pilot), pilot)
+        return np.maximum(estimate, 0.3 * pilot)  # ringing beside bright land can reach zero
+
+    def _logarithm(self, amplitude: np.ndarray, base: np.ndarray) -> np.ndarray:
+        """Return log amplitude, with the logarithm's tangent at `base` standing in for it.
+
+        The noise then has one variance everywhere, without the long dark tail of log speckle.
+        Above what speckle explains, the true logarithm takes over again.
+        """
+        ratio, knee = amplitude / base, 1 + 3 * self._contrast
+        return np.log(base * np.maximum(ratio / knee, 1)) + np.minimum(ratio, knee) - 1
+
+    def _guide(self, amplitude: np.ndarray, base: np.ndarray, margin: int) -> np.ndarray:
+        """Return the image that patches are matched on, as far as `margin` around the block.
+
+        Most of its local mean is taken out: patches chosen for their mean would share the
+        coarse part of their noise, and leave blotches.
+        """
+        guide = np.log(amplitude + 0.5 * base)
+        guide = (guide - 0.7 * local_mean(guide, *_GUIDE_WINDOWS)) * (_GUIDE_STEPS / self._contrast)
+        rim = self.halo[0] - margin
+        return np.pad(guide[rim:-rim, rim:-rim], rim, constant_values=np.nan)
+
+    def _restore_intensity(self, amplitude: np.ndarray, observed: np.ndarray) -> np.ndarray:
+        """Turn mean amplitude into mean intensity, which exceeds its square.
+
+        The excess is measured on what the filter took out, and not assumed from the looks. So the
+        level holds where the looks are wrong, or where fine texture went with the speckle.
+        """
+        squared = np.square(amplitude)
+        ratio = np.clip(observed / squared, -self._ceiling, self._ceiling)
+        root = local_mean(np.sqrt(np.maximum(ratio, 0)), *_GAIN_WINDOWS)
+        return squared * local_mean(ratio, *_GAIN_WINDOWS) / np.square(np.maximum(root, 0.5))
+
+
+def _reach(windows: tuple[int, ...]) -> int:
+    return sum(size // 2 for size in windows)
+
+
+def _whole_steps(pixels: int) -> int:
+    return math.ceil(pixels / STEP) * STEP

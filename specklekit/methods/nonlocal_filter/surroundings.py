@@ -1,0 +1,78 @@
+"""What a pixel's neighbours say of it: their mean, a stand-in if it is missing, a target if not."""
+
+import math
+
+import numpy as np
+
+from specklekit.methods import jit
+from specklekit.methods.classic import Boxcar
+
+FILL_DEPTH = 8  # enough for a group of whole patches around a lone valid pixel
+TARGET_REACH = 5
+
+_FALSE_ALARMS = 1e-8  # the share of speckle that begins to pass for a target
+_ROOT = 8
+
+
+def local_mean(plane: np.ndarray, *sizes: int) -> np.ndarray:
+    """Smooth by box windows of each size in turn. NaN pixels are left out, and stay NaN."""
+    for size in sizes:
+        plane = Boxcar(size).whole(plane)
+    return plane
+
+
+def clutter_level(intensity: np.ndarray, looks: float, *sizes: int) -> np.ndarray:
+    """Estimate the local mean intensity from the mean of its eighth root.
+
+    That is nearly as deaf to bright targets as the mean logarithm, but is not upset by a zero.
+    """
+    root_of_speckle = math.exp(math.lgamma(looks + 1 / _ROOT) - math.lgamma(looks))
+    roots = local_mean(np.maximum(intensity, 0) ** (1 / _ROOT), *sizes)
+    return looks * (roots / root_of_speckle) ** _ROOT
+
+
+def speckle_ceiling(looks: float) -> float:
+    """Return the multiple of its mean that speckle all but never exceeds."""
+    from scipy.special import gammainccinv  # slow to import, so not before it is needed
+
+    return float(gammainccinv(looks, _FALSE_ALARMS)) / looks
+
+
+def take_out_targets(intensity: np.ndarray, looks: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the image with clutter in place of its point targets, and their share of each pixel.
+
+    A target has no speckle and no likeness nearby, and would ring through every patch that held
+    it. The clutter is the greatest of four quadrants, so that the bright side of an edge is none.
+    """
+    level = np.pad(clutter_level(intensity, looks, 5), 3, constant_values=np.nan)
+    clutter = np.fmax.reduce([level[:-6, :-6], level[:-6, 6:], level[6:, :-6], level[6:, 6:]])
+    with np.errstate(all="ignore"):
+        share = np.nan_to_num(np.clip(intensity / (speckle_ceiling(looks) * clutter) - 1, 0, 1))
+    return np.where(share > 0, (1 - share) * intensity + share * clutter, intensity), share
+
+
+def fill_by_mirroring(plane: np.ndarray) -> np.ndarray:
+    """Extend the valid pixels `FILL_DEPTH` into the missing ones, along rows and then columns.
+
+    Unlike a smooth fill, a mirror image is as noisy as the data, so matching does not favour it.
+    """
+    for _ in range(2):
+        filled = plane.copy()
+        _mirror_rows(np.ascontiguousarray(plane), filled)
+        plane = filled.T
+    return np.ascontiguousarray(plane)
+
+
+@jit.kernel
+def _mirror_rows(plane: np.ndarray, filled: np.ndarray) -> None:
+    width = plane.shape[1]
+    for y in range(len(plane)):
+        for x in range(width):
+            depth = 1
+            while math.isnan(filled[y, x]) and depth <= FILL_DEPTH:
+                for edge in (x - depth, x + depth):
+                    if 0 <= edge < width and not math.isnan(plane[y, edge]):
+                        image = 2 * edge - x
+                        usable = 0 <= image < width and not math.isnan(plane[y, image])
+                        filled[y, x] = plane[y, image if usable else edge]
+                depth += 1
