@@ -1,0 +1,33 @@
+"""A result beside its input, its truth and the ratio image."""
+
+import numpy as np
+
+from specklekit.plots.style import Figure, new_figure, show_image, stretch
+
+
+def comparison(
+    images: dict[str, np.ndarray],
+    ratio: np.ndarray | None,
+    label: str,
+    origin: tuple[int, int],
+    title: str,
+) -> Figure:
+    """Draw named images on one stretch, that of the first, and then the ratio.
+
+    The ratio has that stretch too, divided by the first image's median: speckle then looks the
+    same in the ratio as on ground of typical brightness.
+    """
+    count = len(images) + (ratio is not None)
+    figure, panels = new_figure(title, *((2, 2) if count == 4 else (1, count)))
+    first = next(iter(images.values()))
+    low, high = stretch(first)
+    for panel, (name, values) in zip(panels, images.items(), strict=False):
+        show_image(panel, values, name, label, limits=(low, high), origin=origin)
+    if ratio is not None:
+        positive = first[first > 0]
+        level = float(np.median(positive)) if positive.size else 1.0
+        limits = low / level, high / level
+        show_image(
+            panels[-1], ratio, "before / after", f"{label} ratio", limits=limits, origin=origin
+        )
+    return figure

@@ -1,0 +1,194 @@
+"""compare: quality figures, summed over every block of the scene."""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from specklekit._errors import DataError
+from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
+from specklekit.raster.band import Band
+from specklekit.raster.blocks import Box, central
+from specklekit.raster.scales import from_intensity
+from specklekit.stages.filtering import title
+from specklekit.stages.job import Job
+from specklekit.stages.parameters.compare import Compare
+from specklekit.stages.parameters.options import PathLike
+from specklekit.stages.reports import Report
+
+Sums = TypeVar("Sums", Fidelity, Residual)
+
+_PREVIEW = 768  # pixels a side
+_LEVELS_APART = 2.0  # a ratio of median amplitudes that no filter would cause
+_EIGHT_BITS = 255.0
+
+
+def run(job: Job[Compare]) -> list[Report]:
+    """Judge every radar band of the result."""
+    results = [band for band in job.source.bands if not band.auxiliary]
+    truths = _counterparts(job, job.parameters.truth, results)
+    inputs = _counterparts(job, job.parameters.noisy, results)
+    reports = []
+    for result, truth, noisy in zip(results, truths, inputs, strict=True):
+        report: Report = {"band": result.number, "scale": result.scale}
+        if truth:
+            report |= _against_truth(job, result, truth)
+        if noisy:
+            report |= _against_noisy(job, result, noisy)
+        reports.append(report)
+    if job.parameters.plot:
+        _draw(job, results[0], truths[0], inputs[0])
+    return reports
+
+
+def _counterparts(
+    job: Job[Compare], path: PathLike | None, results: list[Band]
+) -> list[Band | None]:
+    """Return the band of another file that goes with each band of the result."""
+    if path is None:
+        return [None] * len(results)
+    source = job.open(path, band=())
+    if source.grid.shape != job.source.grid.shape:
+        sizes = ["{} × {}".format(*image.grid.shape) for image in (source, job.source)]
+        raise DataError(f"{path}: has {sizes[0]} pixels, but {job.source.name} has {sizes[1]}")
+    bands = {band.number: band for band in source.bands}
+    found: list[Band | None] = []
+    for result in results:
+        if not (other := source.bands[0] if len(bands) == 1 else bands.get(result.number)):
+            raise DataError(f"{path}: has no band {result.number}; choose bands with --band")
+        _check_levels(job, result, other)
+        found.append(other)
+    return found
+
+
+def _check_levels(job: Job[Compare], result: Band, other: Band) -> None:
+    """Each file's scale is judged alone, and a wrong guess would spoil every figure."""
+    if "field" in (result.scale, other.scale):
+        return
+    levels = [_median_intensity(band) for band in (result, other)]
+    if max(levels) > _LEVELS_APART**2 * min(levels) > 0:
+        job.warn(
+            f"{result.name}, read as {result.scale}, and {other.name}, read as {other.scale}, "
+            "differ widely in level; set --scale if they are alike"
+        )
+
+
+def _median_intensity(band: Band) -> float:
+    tiles = [tile[~np.isnan(tile)] for tile in band.sample("intensity")]
+    return float(np.median(np.concatenate(tiles))) if tiles else 0.0
+
+
+def _against_truth(job: Job[Compare], result: Band, truth: Band) -> Report:
+    signed = "field" in (result.scale, truth.scale)
+    read = _stored if signed else _amplitude
+    peak, clipped = job.parameters.peak, not signed
+    if peak is None:
+        peak, clipped = _peak(job, truth, signed)
+
+    def sums(box: Box) -> Fidelity:
+        pair = [read(band, box) for band in (result, truth)]
+        if clipped:
+            pair = [np.clip(values, 0, peak) for values in pair]
+        return Fidelity.of(pair[0], pair[1], peak)
+
+    fidelity = _total(job, sums)
+    _require_overlap(fidelity.pixels.count, result, truth)
+    return {
+        "truth_scale": truth.scale,
+        "peak": peak,
+        "psnr": fidelity.psnr,
+        "rmse": fidelity.rmse,
+        "ssim": fidelity.ssim,
+        "edge_preservation": fidelity.edge_preservation,
+        "correlation": fidelity.pixels.correlation,
+    }
+
+
+def _peak(job: Job[Compare], truth: Band, signed: bool) -> tuple[float, bool]:
+    """Return the truth's range, and whether it is the fixed one of an 8-bit picture."""
+
+    def extremes(box: Box) -> tuple[float, float, float]:
+        values = (_stored if signed else _amplitude)(truth, box)
+        values = values[~np.isnan(values)]
+        fraction = np.abs(values - np.rint(values)).max(initial=0)
+        return values.min(initial=np.inf), values.max(initial=-np.inf), fraction
+
+    lows, highs, fractions = np.transpose(list(job.engine.scan(truth.shape, extremes, "reading")))
+    low, high = float(lows.min()), float(highs.max())
+    # Squaring and its root leave grey levels a rounding error away from whole numbers.
+    if not signed and low >= 0 and 1 < high < _EIGHT_BITS + 0.5 and fractions.max() < 1e-3:
+        return _EIGHT_BITS, True
+    peak = high - low if signed else high
+    return (peak if peak > 0 else 1.0), False
+
+
+def _against_noisy(job: Job[Compare], result: Band, noisy: Band) -> Report:
+    for band in (result, noisy):
+        if band.scale == "field":
+            raise DataError(f"{band.name}: is a signed field, so it has no ratio; use --truth")
+
+    def sums(box: Box) -> Residual:
+        return Residual.of(result.read(box, "intensity"), noisy.read(box, "intensity"))
+
+    residual = _total(job, sums)
+    _require_overlap(residual.intensities.count, result, noisy)
+    boxes, tiles = zip(*result.sample_boxes("intensity", 256, 25), strict=True)
+    looks, noisy_looks = flat_looks(tiles, [noisy.read(box, "intensity") for box in boxes])
+    try:
+        structure = residual.structure(job.speckle(noisy).neighbour_correlation)
+    except DataError:  # too small or too flat to measure; the other figures still hold
+        structure = None
+    return {
+        "noisy_scale": noisy.scale,
+        "looks": looks,
+        "noisy_looks": noisy_looks,
+        "mean_bias": residual.mean_bias,
+        "ratio_mean": residual.ratio.mean,
+        "ratio_variance": residual.ratio.variance,
+        "ratio_correlation": residual.neighbour_correlation,
+        "ratio_structure": structure,
+    }
+
+
+def _total(job: Job[Compare], sums: Callable[[Box], Sums]) -> Sums:
+    halo = (HALO, HALO)
+    blocks = job.engine.scan(
+        job.source.grid.shape,
+        lambda box: sums(box.grown(halo)),
+        "comparing",
+        block=(256, 512),
+        halo=halo,
+        bytes_per_pixel=128,
+    )
+    return functools.reduce(operator.add, blocks)
+
+
+def _require_overlap(pixels: int, result: Band, other: Band) -> None:
+    if not pixels:
+        raise DataError(f"{other.name}: has no valid pixel in common with {result.name}")
+
+
+def _stored(band: Band, box: Box) -> np.ndarray:
+    return band.read(box, "stored")
+
+
+def _amplitude(band: Band, box: Box) -> np.ndarray:
+    if band.scale == "amplitude":  # as stored, so that a negative one keeps its error
+        return _stored(band, box)
+    return from_intensity(band.read(box, "intensity"), "amplitude")
+
+
+def _draw(job: Job[Compare], result: Band, truth: Band | None, noisy: Band | None) -> None:
+    from specklekit.plots.comparison import comparison
+
+    box = central(result.shape, _PREVIEW)
+    if np.isnan(_stored(result, box)).all():
+        box, _ = result.sample_boxes("stored", _PREVIEW, 1)[0]
+    bands = {"before": noisy, "after": result, "truth": truth}
+    signed = any(band and band.scale == "field" for band in bands.values())
+    read = _stored if signed else _amplitude
+    images = {name: read(band, box) for name, band in bands.items() if band}
+    ratio = ratio_image(images["after"], images["before"]) if noisy else None
+    job.save(comparison(images, ratio, "value" if signed else "amplitude", box.origin, title(job)))
