@@ -1,0 +1,119 @@
+"""Steady-state Kalman gains (Azimi-Sadjadi and Bannour 1991, eqs 17 to 19).
+
+The gain depends on the local statistics only through the ratio of the scene's variance to the
+noise's. So gains are worked out once, for a ladder of such ratios, and the filter interpolates.
+Here the scene has unit variance and the noise 1/ratio.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from specklekit.methods.bkf.lattice import Lattice
+from specklekit.methods.bkf.model import Model, covariance, response
+
+_LOWEST, _RUNG = -8, 2  # in octaves
+RATIOS = 2.0 ** (_LOWEST + _RUNG * np.arange(11))
+
+_ITERATIONS = 40
+_PAST_REACH = 4  # pixels round the state: older observations barely change its covariance
+
+
+def ladder_position(ratio: np.ndarray) -> np.ndarray:
+    """Turn signal-to-noise ratios into fractional indices of `RATIOS`, in place."""
+    # Kernels index by the result unchecked, so it must be on the ladder even for NaN.
+    np.fmax(ratio, np.float32(RATIOS[0]), out=ratio)
+    np.fmin(ratio, np.float32(0.999 * RATIOS[-1]), out=ratio)
+    np.log2(ratio, out=ratio)
+    ratio -= _LOWEST
+    ratio *= 1 / _RUNG
+    return ratio
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Y = H S + noise (eq. 14), where `taps` define H.
+
+    A share of the noise's variance, `blurred_share`, passes through H too; the rest is white.
+    """
+
+    lattice: Lattice
+    taps: np.ndarray
+    blurred_share: float = 0.0
+
+    @classmethod
+    def direct(cls, lattice: Lattice) -> "Observation":
+        """Return H = [0 0 0 I]: no blur."""
+        return cls(lattice, lattice.taps(np.eye(len(lattice.lags))[0]))
+
+    @classmethod
+    def causal(cls, lattice: Lattice, power: np.ndarray, blurred_share: float = 0) -> "Observation":
+        """Return the causal, invertible H whose power response is nearest to `power`."""
+        inverse = Model.fit(lattice, 1 / power)
+        taps = inverse.whitener / np.sqrt(inverse.drive * np.mean(1 / power))
+        return cls(lattice, taps, blurred_share)
+
+    @property
+    def equivalent_noise(self) -> np.ndarray:
+        """The spectrum of the noise that would be as harmful if there were no blur."""
+        power = np.abs(response(self.taps)) ** 2
+        return self.blurred_share / power.mean() + (1 - self.blurred_share) / power
+
+    def gain(self, prior: np.ndarray, ratio: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return K (eq. 17d) and R_Z (eq. 19) for the prior covariance P_b."""
+        blur, share = self.lattice.matrix(self.taps), self.blurred_share
+        blurred = blur @ blur.T / np.square(self.taps).sum()
+        noise = share * blurred + (1 - share) * np.eye(self.lattice.size)
+        innovation = blur @ prior @ blur.T + noise / ratio
+        return np.linalg.solve(innovation, blur @ prior).T, innovation
+
+
+def recursive_prior(model: Model, observation: Observation, ratio: float) -> np.ndarray:
+    """Iterate eqs 17c, d and f until P_b is steady. P_c is left out, as in the paper's remark 4."""
+    size = model.lattice.size
+    predictor, driving = model.recursion
+    above, above_right, left = np.hsplit(predictor, 3)
+    one, none = np.eye(size), np.zeros((size, size))
+    # A₀₁ and A₁₋₁ (eq. 12c) act only on the second and fourth blocks: these are their columns.
+    from_left = np.block([[one, none], [none, none], [none, one], [above, left]])
+    from_above = np.vstack([none, one, none, above_right])
+    carried = np.r_[size : 2 * size, 3 * size : 4 * size]
+    blur = model.lattice.matrix(observation.taps)
+
+    fresh = np.zeros((4 * size, 4 * size))
+    fresh[-size:, -size:] = model.drive * driving @ driving.T
+    prior = fresh
+    for _ in range(_ITERATIONS):
+        gain, _ = observation.gain(prior, ratio)
+        posterior = (prior[carried] - gain[carried] @ (blur @ prior))[:, carried]
+        posterior = (posterior + posterior.T) / 2
+        before = prior
+        prior = fresh + from_left @ posterior @ from_left.T
+        prior += from_above @ posterior[size:, size:] @ from_above.T
+        # Without P_c the recursion can diverge, but no error exceeds the scene's own variance.
+        prior /= max(1.0, prior.diagonal().max())
+        if np.abs(prior - before).max() < 1e-4 * prior.max():
+            break
+    return prior
+
+
+def exact_priors(model: Model, observation: Observation) -> list[np.ndarray]:
+    """Return P_b for each of `RATIOS` as the covariance of the state, given the earlier blocks.
+
+    Unlike eq. 17c this neglects no cross term, and cannot diverge. The noise must be white.
+    """
+    lattice, scene, blur = model.lattice, model.spectrum, response(observation.taps)
+    state, past = lattice.state, _observed_before(lattice)
+    powers, modes = np.linalg.eigh(covariance(scene * np.abs(blur) ** 2, past, past))
+    shared = covariance(scene * blur.conj(), state, past) @ modes
+    total = covariance(scene, state, state)
+    return [total - (shared / (powers + 1 / ratio)) @ shared.T for ratio in RATIOS]
+
+
+def _observed_before(lattice: Lattice) -> np.ndarray:
+    """Return the pixels near the state that lie in earlier blocks."""
+    earlier = [(i, j) for i in range(-4, 1) for j in range(-6, 7) if (i, j) < (0, 0)]
+    corners = np.array(earlier) * (lattice.height, lattice.width)
+    pixels = (corners[:, None] + lattice.block).reshape(-1, 2)
+    distance = np.abs(pixels[:, None] - lattice.state).max(axis=2).min(axis=1)
+    return pixels[distance <= _PAST_REACH]

@@ -1,0 +1,144 @@
+"""The autoregressive image model (Azimi-Sadjadi and Bannour 1991, eqs 1 to 8).
+
+Spectra are small arrays, `GRID` × `GRID` in `fft2`'s layout, whose mean is a variance.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from specklekit.methods import jit
+from specklekit.methods.bkf.lattice import Lattice
+
+GRID = 64
+FREQUENCIES = np.fft.fftfreq(GRID)
+
+#: Points on the upper half of the unit circle, where stability is tested.
+CIRCLE = np.exp(1j * np.linspace(0, np.pi, 25))
+_MARGIN = 0.99  # the largest reflection coefficient of a model that counts as stable
+
+
+@dataclass(frozen=True)
+class Model:
+    """x(m, n) = Σ a(p, q) x(m − p, n − q) + u(m, n), scaled so that x has unit variance (eq. 1).
+
+    `coefficients` holds a(p, q) in the order of `lattice.lags[1:]`.
+    """
+
+    lattice: Lattice
+    coefficients: np.ndarray
+
+    @classmethod
+    def fit(cls, lattice: Lattice, spectrum: np.ndarray) -> "Model":
+        """Solve the normal equations (eq. 6) for a spectrum that is nowhere negative.
+
+        In two dimensions their solution can be unstable; white power is added until it is not.
+        """
+        products = covariance(spectrum / spectrum.mean(), lattice.lags, lattice.lags)
+        white = 1e-6
+        while True:
+            normal = products[1:, 1:] + white * np.eye(len(products) - 1)
+            model = cls(lattice, np.linalg.solve(normal, products[1:, 0]))
+            if model.stable:
+                return model
+            white = max(2 * white, 1e-3)
+
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        """The taps that turn x into u."""
+        return self.lattice.taps(np.concatenate([[1.0], -self.coefficients]))
+
+    @property
+    def stable(self) -> bool:
+        """Whether the recursion of eq. 1 dies away."""
+        work = np.empty((2, self.lattice.height), np.complex128)
+        return is_stable(self.coefficients, self.lattice.order, CIRCLE, work)
+
+    @cached_property
+    def drive(self) -> float:
+        """The variance of u."""
+        return float(1 / np.mean(np.abs(response(self.whitener)) ** -2))
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        return self.drive / np.abs(response(self.whitener)) ** 2
+
+    @cached_property
+    def recursion(self) -> tuple[np.ndarray, np.ndarray]:
+        """[B₁₀ B₁₋₁ B₀₁], which predicts a block from the state's other three, and B₀₀ (eq. 8)."""
+        past, current = np.hsplit(self.lattice.matrix(self.whitener), [3 * self.lattice.size])
+        driving = np.linalg.inv(current)
+        return -driving @ past, driving
+
+
+def centred(taps: np.ndarray) -> np.ndarray:
+    """Return causal taps as a square kernel with lag zero at its centre."""
+    return np.pad(taps, [(len(taps) - 1, 0), (0, 0)])
+
+
+def transfer(kernel: np.ndarray) -> np.ndarray:
+    """Return the frequency response of a centred kernel."""
+    down, along = (
+        np.exp(-2j * np.pi * np.outer(FREQUENCIES, np.arange(side) - side // 2))
+        for side in kernel.shape
+    )
+    return down @ kernel @ along.T
+
+
+def response(taps: np.ndarray) -> np.ndarray:
+    """Return the frequency response of causal taps."""
+    return transfer(centred(taps))
+
+
+def covariance(spectrum: np.ndarray, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """Return the covariances between two lists of pixels, given their (cross) spectrum."""
+    lags = (these[:, None] - those[None]) % GRID
+    return np.fft.ifft2(spectrum).real[lags[..., 0], lags[..., 1]]
+
+
+def mirrored(spectrum: np.ndarray) -> np.ndarray:
+    """Return the spectrum of the same field with one axis reversed."""
+    return np.roll(spectrum[::-1], 1, axis=0)
+
+
+@jit.kernel
+def is_stable(coefficients: np.ndarray, order: int, circle: np.ndarray, work: np.ndarray) -> bool:
+    """Test a half-plane recursion: along its own row, then down the rows at each wavenumber.
+
+    `work` is a complex array of two rows by `order` + 1.
+    """
+    work[0, 0] = 1
+    for q in range(order):
+        work[0, q + 1] = -coefficients[q]
+    if not _minimum_phase(work):
+        return False
+    for turn in circle:
+        first = 1 + 0j
+        for _ in range(order):
+            first *= turn.conjugate()
+        term = 0
+        for p in range(order + 1):
+            total, power = (0j, first) if p else (1 + 0j, turn)
+            for _ in range(2 * order + 1 if p else order):
+                total -= coefficients[term] * power
+                power *= turn
+                term += 1
+            work[0, p] = total
+        if not _minimum_phase(work):
+            return False
+    return True
+
+
+@jit.kernel
+def _minimum_phase(work: np.ndarray) -> bool:
+    """The Schur-Cohn test of the polynomial in `work[0]`, which it destroys."""
+    for degree in range(work.shape[1] - 1, 0, -1):
+        head, tail = work[0, 0], work[0, degree]
+        if not tail.real**2 + tail.imag**2 < _MARGIN**2 * (head.real**2 + head.imag**2):
+            return False
+        for k in range(degree):
+            work[1, k] = head.conjugate() * work[0, k] - tail * work[0, degree - k].conjugate()
+        for k in range(degree):
+            work[0, k] = work[1, k]
+    return True

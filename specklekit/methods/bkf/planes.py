@@ -1,0 +1,113 @@
+"""Smoothing, convolving and gap filling for float32 planes at least `NARROWEST` columns wide."""
+
+import functools
+
+import numpy as np
+
+from specklekit.methods import jit
+from specklekit.methods.bkf.simd import weighted_sum
+
+NARROWEST = 64
+_FAR = 1 << 13  # pixels: further than any plane is wide
+
+
+def smooth(plane: np.ndarray, sigma: float) -> np.ndarray:
+    """Return a Gaussian average. Edge pixels are repeated."""
+    result = np.empty_like(plane)
+    _separable(_checked(plane), _gaussian(sigma), result)
+    return result
+
+
+def convolve(plane: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """Convolve with a centred kernel of odd size. The plane is mirrored at its edges."""
+    padded = np.pad(_checked(plane), [(side // 2,) * 2 for side in kernel.shape], "reflect")
+    turned = kernel[::-1, ::-1]
+    rows, columns = np.nonzero(turned)
+    result = np.empty_like(plane)
+    starts = (rows * padded.shape[1] + columns).astype(np.int64)
+    _correlate(padded, starts, turned[rows, columns].astype(np.float32), result)
+    return result
+
+
+def fill_gaps(plane: np.ndarray) -> None:
+    """Replace each NaN by its mirror image in the nearest valid pixel, of which there must be one.
+
+    Unlike a smooth fill, a mirror image has the level and the speckle of the pixels beside it.
+    """
+    missing = np.isnan(plane)
+    if missing.any():
+        _mirror(plane, missing, np.zeros((*plane.shape, 2), np.int16))
+
+
+def _checked(plane: np.ndarray) -> np.ndarray:
+    if plane.dtype != np.float32 or plane.shape[1] < NARROWEST or not plane.flags.c_contiguous:
+        raise ValueError(f"a plane is C-ordered float32, at least {NARROWEST} columns wide")
+    return plane
+
+
+@functools.cache
+def _gaussian(sigma: float) -> np.ndarray:
+    reach = round(2.6 * sigma)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return (weights / weights.sum()).astype(np.float32)
+
+
+@jit.kernel
+def _separable(plane: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
+    height, width = plane.shape
+    reach = weights.size // 2
+    line = np.empty(width + 2 * reach, np.float32)
+    inner = line[reach : reach + width]
+    down, along = np.empty(weights.size, np.int64), np.empty(weights.size, np.int64)
+    for row in range(height):
+        for k in range(weights.size):
+            down[k] = min(max(row + k - reach, 0), height - 1) * width
+            along[k] = k
+        weighted_sum(inner, plane, down, weights, NARROWEST)
+        for k in range(reach):
+            line[k], line[reach + width + k] = inner[0], inner[width - 1]
+        weighted_sum(result[row], line, along, weights, NARROWEST)
+
+
+@jit.kernel
+def _correlate(
+    padded: np.ndarray, starts: np.ndarray, weights: np.ndarray, result: np.ndarray
+) -> None:
+    for row in range(result.shape[0]):
+        weighted_sum(result[row], padded[row:], starts, weights, NARROWEST)
+
+
+@jit.kernel
+def _mirror(plane: np.ndarray, missing: np.ndarray, way: np.ndarray) -> None:
+    """`way` gets the steps to the nearest valid pixel, by a city-block distance transform."""
+    height, width = plane.shape
+    for step in (1, -1):
+        for i in range(height):
+            row = i if step == 1 else height - 1 - i
+            for j in range(width):
+                column = j if step == 1 else width - 1 - j
+                if not missing[row, column]:
+                    continue
+                down, along = (_FAR, _FAR) if step == 1 else _way_at(way, row, column)
+                if i:
+                    a, b = _way_at(way, row - step, column)
+                    if abs(a - step) + abs(b) < abs(down) + abs(along):
+                        down, along = a - step, b
+                if j:
+                    a, b = _way_at(way, row, column - step)
+                    if abs(a) + abs(b - step) < abs(down) + abs(along):
+                        down, along = a, b - step
+                way[row, column, 0], way[row, column, 1] = down, along
+    for row in range(height):
+        for column in range(width):
+            if missing[row, column]:
+                down, along = _way_at(way, row, column)
+                a, b = row + 2 * down, column + 2 * along
+                if not (0 <= a < height and 0 <= b < width) or missing[a, b]:
+                    a, b = row + down, column + along
+                plane[row, column] = plane[a, b]
+
+
+@jit.inline
+def _way_at(way: np.ndarray, row: int, column: int) -> tuple[int, int]:
+    return np.int64(way[row, column, 0]), np.int64(way[row, column, 1])  # type: ignore[return-value]

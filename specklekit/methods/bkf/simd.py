@@ -1,0 +1,132 @@
+"""Running sums that stay in vector registers, for use inside kernels.
+
+The Kalman recursion is a chain of small matrix-vector products. Written as loops over arrays,
+their sums go through memory at every term. Here a *sum* is a tuple of LLVM vectors, which it fits
+to whatever registers the processor has.
+
+Arrays are C-ordered float32 and are indexed as if flat. No bounds are checked. numba's cache does
+not notice a change to this file, so clear it after one.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from specklekit.methods import jit
+
+#: The float32 values in a vector, and in a cache line.
+LANES = 16
+
+_LLVM_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_FUSED = ("contract",)
+
+Typed = tuple[Any, Callable[..., Any]] | None  # a signature, and what generates its code
+
+
+class _Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float32x{LANES}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector):
+        super().__init__(manager, kind, _LLVM_VECTOR)
+
+
+def aligned_rows(matrix: np.ndarray, span: int) -> np.ndarray:
+    """Copy a matrix to float32 rows that start on cache lines, padded to a multiple of `span`."""
+    shape = (*matrix.shape[:-1], -(-matrix.shape[-1] // span) * span)
+    size = int(np.prod(shape))
+    spare = np.zeros(size + LANES, np.float32)
+    skip = -spare.ctypes.data // spare.itemsize % LANES
+    rows = spare[skip : skip + size].reshape(shape)
+    rows[..., : matrix.shape[-1]] = matrix
+    return rows
+
+
+@intrinsic(prefer_literal=True)
+def zeros(_: Any, span: Any) -> Typed:
+    """Return a sum of `span` zeros; `span` is a constant multiple of `LANES`."""
+    if not isinstance(span, types.IntegerLiteral):
+        return None
+    count = span.literal_value // LANES
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.pack_array(builder, [_LLVM_VECTOR(None)] * count)
+
+    return types.UniTuple(_Vector(), count)(span), generate
+
+
+@intrinsic
+def add_scaled(_: Any, total: Any, weight: Any, array: Any, start: Any) -> Typed:
+    """Return `total + weight * array[start : start + span]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums, scalar, source, index = arguments
+        first = builder.insert_element(_LLVM_VECTOR(None), scalar, ir.IntType(32)(0))
+        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        pointers = _vectors_at(context, builder, array, source, index, total.count)
+        products = [builder.fmul(builder.load(p, align=4), factor, flags=_FUSED) for p in pointers]
+        pairs = zip(cgutils.unpack_tuple(builder, sums), products, strict=True)
+        return cgutils.pack_array(builder, [builder.fadd(*pair, flags=_FUSED) for pair in pairs])
+
+    return total(total, types.float32, array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, total: Any, array: Any, start: Any) -> Typed:
+    """Set `array[start : start + span] = total`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        sums, target, first = arguments
+        pointers = _vectors_at(context, builder, array, target, first, total.count)
+        for index, pointer in enumerate(pointers):
+            builder.store(builder.extract_value(sums, index), pointer, align=4)
+
+    return types.void(total, array, types.intp), generate
+
+
+@intrinsic
+def scatter_add(_: Any, total: Any, array: Any, origin: Any, offsets: Any, first: Any) -> Typed:
+    """Add the i-th vector of `total` to `array` at `origin + offsets[first + i]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        sums, target, base, table, skip = arguments
+        table = builder.gep(context.make_array(offsets)(context, builder, table).data, [skip])
+        for index, vector in enumerate(cgutils.unpack_tuple(builder, sums)):
+            start = builder.add(base, builder.load(builder.gep(table, [skip.type(index)])))
+            (pointer,) = _vectors_at(context, builder, array, target, start, 1)
+            builder.store(builder.fadd(builder.load(pointer, align=4), vector), pointer, align=4)
+
+    return types.void(total, array, types.intp, offsets, types.intp), generate
+
+
+@jit.inline
+def weighted_sum(
+    result: np.ndarray, source: np.ndarray, starts: np.ndarray, weights: np.ndarray, span: int
+) -> None:
+    """Set `result[c]` to the sum over k of `weights[k] * source[starts[k] + c]`.
+
+    `result` must hold at least the constant `span`.
+    """
+    for place in range(0, result.size, span):
+        column = min(place, result.size - span)  # the last span overlaps, so there is no tail
+        total = zeros(span)
+        for k in range(starts.size):
+            total = add_scaled(total, weights[k], source, starts[k] + column)
+        store(total, result, column)
+
+
+def _vectors_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> list:
+    """Return pointers to `count` consecutive vectors of an array."""
+    if kind.dtype != types.float32 or kind.layout != "C":
+        raise TypeError(f"vectors come from C-ordered float32, not {kind}")
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    first = builder.bitcast(first, _LLVM_VECTOR.as_pointer())
+    return [builder.gep(first, [start.type(index)]) for index in range(count)]

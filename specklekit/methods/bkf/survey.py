@@ -1,0 +1,144 @@
+"""What the filter learns from a sample of the scene before it starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from specklekit.methods.bkf.blur import blur_power
+from specklekit.methods.bkf.degradation import Degradation, Noise, speckle_colour
+from specklekit.methods.bkf.frames import MEAN_SIGMA, VARIANCE_SIGMA
+from specklekit.methods.bkf.model import FREQUENCIES, GRID, mirrored
+from specklekit.methods.bkf.planes import fill_gaps, smooth
+from specklekit.methods.speckle.patches import cut_patches
+
+_LARGEST = 1e9  # times the scene's typical value: single precision must hold its square
+_WHITE_FLOOR = 0.01  # of the noise's spectrum
+_PRIOR_VARIANCE = 0.01  # of the noise's variance
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The statistics of y / `unit`, an image whose values are typically near 1.
+
+    Attributes
+    ----------
+    spectrum
+        The scene's about its local mean, over the noise's variance. It is symmetric in each axis,
+        so that a slanting feature in the sample does not streak the rest of the scene.
+    positive
+        Whether the scene keeps above zero, though noise may take the image below.
+    never_negative
+        Whether the image does too.
+    target_gain
+        Offsets the division of a result by E[γ], for point targets that do not fade.
+    """
+
+    unit: float
+    noise: Noise
+    spectrum: np.ndarray
+    psf: np.ndarray | None
+    positive: bool
+    never_negative: bool
+    target_gain: float
+
+    def in_units(self, values: np.ndarray) -> np.ndarray:
+        return _divided(values, self.unit)
+
+
+def survey(tiles: Sequence[np.ndarray], degradation: Degradation) -> Survey:
+    """Measure tiles of the observed image, in which NaN is missing. Some pixel must be valid."""
+    sizes = np.abs(np.concatenate([tile.ravel()[:: 1 + tile.size // 4999] for tile in tiles]))
+    unit = float(np.median(sizes[sizes > 0].astype(float))) if (sizes > 0).any() else 1.0
+    planes = [_Plane.of(_divided(tile, unit)) for tile in tiles if not np.isnan(tile).all()]
+    psf = degradation.psf
+
+    speckle = float(degradation.speckle_std / degradation.speckle_mean) ** 2
+    additive = float(min(degradation.noise_std / unit, _LARGEST)) ** 2
+    if degradation.as_observed:
+        speckle = max(speckle - additive, speckle / 10)
+    noise = Noise.of(speckle, additive, speckle_colour(degradation.correlation))
+    observed = _spectrum(planes, noise)
+    if psf is not None and speckle and not degradation.as_observed:
+        # Eq. 13 blurs the speckle with the scene, but in some images it comes after the blur.
+        # To sharpen those as if it came before would bury the scene.
+        blurred = Noise.through(psf, speckle, additive)
+        rivals = [(noise, observed), (blurred, _spectrum(planes, blurred))]
+        noise, observed = min(rivals, key=lambda rival: _misfit(psf, *rival))
+
+    below = sum(np.count_nonzero((plane.mean < 0) & plane.valid) for plane in planes)
+    return Survey(
+        unit,
+        noise,
+        _scene_spectrum(observed, noise, psf),
+        psf,
+        positive=bool(below <= 0.1 * sum(np.count_nonzero(plane.valid) for plane in planes)),
+        never_negative=all(plane.values.min() >= 0 for plane in planes),
+        target_gain=float(degradation.speckle_mean) if degradation.steady_targets else 1.0,
+    )
+
+
+def _divided(values: np.ndarray, unit: float) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        ratio = values / np.float32(unit)
+    return np.clip(ratio, -_LARGEST, _LARGEST, out=ratio)
+
+
+@dataclass(frozen=True)
+class _Plane:
+    """A tile grown to whole segments, with its gaps filled."""
+
+    values: np.ndarray
+    valid: np.ndarray
+    mean: np.ndarray
+
+    @classmethod
+    def of(cls, tile: np.ndarray) -> "_Plane":
+        growth = [(extra // 2, extra - extra // 2) for extra in -np.array(tile.shape) % GRID]
+        values = np.pad(np.ascontiguousarray(tile, np.float32), growth, constant_values=np.nan)
+        valid = ~np.isnan(values)
+        fill_gaps(values)
+        return cls(values, valid, smooth(values, MEAN_SIGMA))
+
+
+def _spectrum(planes: Sequence[_Plane], noise: Noise) -> np.ndarray:
+    """Return the image's spectrum about its local mean, in units of the local noise variance."""
+    taper = np.sin(np.pi * (np.arange(GRID) + 0.5) / GRID).astype(np.float32)
+    taper = np.outer(taper, taper)
+    dimmest = 0.05 * noise.at_level(np.ones(1, np.float32))  # or black would count like any grey
+    power, expected = np.zeros((GRID, GRID)), 0.0
+    for plane in planes:
+        variance = noise.at_power(smooth(np.square(plane.values), VARIANCE_SIGMA))
+        weight = plane.valid / np.sqrt(variance + dimmest)
+        segments = cut_patches((plane.values - plane.mean) * weight, GRID) * taper
+        power += np.square(np.abs(np.fft.fft2(segments)), dtype=float).sum(axis=0)
+        expected += float((cut_patches(variance * weight**2, GRID) * taper**2).sum())
+    return power / expected
+
+
+def _misfit(psf: np.ndarray, noise: Noise, observed: np.ndarray) -> float:
+    """Compare the image with the noise where the PSF passes least, and little else remains."""
+    passed = blur_power(psf)
+    stopped = passed <= np.quantile(passed, 0.25)
+    return abs(np.log((observed[stopped].mean() + 1e-12) / noise.spectrum[stopped].mean()))
+
+
+def _scene_spectrum(observed: np.ndarray, noise: Noise, psf: np.ndarray | None) -> np.ndarray:
+    """Take out the noise and the blur, and leave a spectrum that is positive everywhere."""
+    excess = observed - noise.spectrum
+    excess = (excess + mirrored(excess)) / 2
+    for axis in (0, 1, 0, 1):  # or clipping at zero would turn scatter into false power
+        excess = (np.roll(excess, 1, axis) + 2 * excess + np.roll(excess, -1, axis)) / 4
+    excess = np.maximum(excess, 0)
+    if psf is not None:
+        # Where sharpening raises the noise, the little that shows of the scene is mostly error.
+        raised = noise.spectrum / blur_power(psf)
+        excess /= blur_power(psf) * (1 + (raised / raised[0, 0] / 4) ** 2)
+    return excess + _PRIOR_VARIANCE * _ordinary_spectrum() + _WHITE_FLOOR * noise.spectrum
+
+
+def _ordinary_spectrum() -> np.ndarray:
+    """Return a falling spectrum of unit mean, for features that a flat sample has missed."""
+    radial = np.sin(np.pi * FREQUENCIES) ** 2
+    spectrum = (0.03 + radial[:, None] + radial) ** -2
+    return spectrum / spectrum.mean()
