@@ -123,6 +123,20 @@ def test_the_input_table_follows_a_scene_only_as_far_as_it_holds():
     assert second.pixel_size == (5, 8)
 
 
+def test_a_pixel_size_does_not_outlive_its_grid(cli):
+    shrink = '[input]\npixel-size = [5, 8]\n[[stage]]\ncommand = "multilook"\nspatial = "2x2"\n'
+    archive("a", recipe=shrink + ONE_STAGE)
+    assert "stage 2 (detrend): needs its own pixel-size" in cli.fails(2, "run", "r.toml", "in")
+    assert stages(f"{shrink}{ONE_STAGE}pixel-size = [10, 16]".encode())[1][0].pixel_size == (10, 16)
+
+
+def test_a_side_file_must_exist_and_may_not_be_overwritten(cli):
+    archive("a", recipe=f'[[stage]]\ncommand = "debias-spectrum"\nuniform = "a.tif"\n{ONE_STAGE}')
+    assert "a.tif does not exist" in cli.fails(1, "run", "r.toml", "in")
+    Path("a.tif").touch()
+    assert "is an input, and stage 2 (detrend) would" in cli.fails(2, "run", "r.toml", "in")
+
+
 def test_an_image_that_nothing_keeps_or_reads_gets_a_warning(cli):
     archive("a", recipe=DETREND)
     assert "thrown away" in cli.attempt("run", "r.toml", "in", "--dry-run").err

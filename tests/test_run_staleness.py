@@ -141,6 +141,30 @@ def test_scenes_and_outputs_can_move_together():
     assert redone("moved/in", "moved/out") == {}
 
 
+def test_a_side_file_lies_beside_the_recipe_and_is_watched():
+    spectrum = '[[stage]]\ncommand = "spectrum"\nsegment = 32\nreference = "{stem}.vrt"'
+    archive("a")
+    Path("kit").mkdir()
+    Path("kit/r.toml").write_text(FLATTEN + spectrum)
+    shutil.copy("in/a.tif", "kit/before.tif")
+    rasterio.shutil.copy("kit/before.tif", "kit/a.vrt", driver="VRT")
+    assert redone(recipe="kit/r.toml") == {"a": [1, 2, 3]}
+    assert redone(recipe="kit/r.toml") == {}
+    replace_scene("kit/before.tif")
+    assert redone(recipe="kit/r.toml") == {"a": [3]}
+
+
+@pytest.mark.parametrize("reference", ["{input}", "{folder}/{stem}.tif", "{stem}.flat.tif"])
+def test_a_side_file_may_be_the_scene_or_an_earlier_output(cli, reference):
+    spectrum = f'[[stage]]\ncommand = "spectrum"\nsegment = 32\nreference = "{reference}"\n'
+    archive("a", recipe=f'{FLATTEN}{spectrum}output = "transfer.csv"')
+    redone()
+    file = "out/a.flat.tif" if "flat" in reference else "in/a.tif"
+    cli("spectrum", "out/a.flat.tif", "expected.csv", "--segment", 32, "--reference", file)
+    assert Path("out/transfer.csv").read_text() == Path("expected.csv").read_text()
+    assert redone() == {}
+
+
 def test_the_source_of_a_vrt_is_watched_and_spared():
     archive("a")
     rasterio.shutil.copy("in/a.tif", "v.vrt", driver="VRT")

@@ -1,4 +1,4 @@
-"""Recipes over many scenes. `run_recipe` and its `Outcome` are public; the rest is internal.
+"""Internal: recipes over many scenes.
 
 Only worker processes import the numerical libraries, so a run with nothing to do is instant.
 """

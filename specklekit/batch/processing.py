@@ -95,9 +95,9 @@ class _Attempt:
         stage = task.step.stage
         if task.step.output or not stage.formats:
             return task.written.get("output")
-        # Messages and figure titles show this name.
-        name = f"{self.scene.input.stem[:48]}.{task.step.number}-{stage.command}"
-        return self.scratch / f"{name}{stage.formats[0]}"
+        # Messages and figure titles show this name, which must fit the file system's limit.
+        stem = os.fsencode(self.scene.input.stem)[:180].decode(errors="ignore")
+        return self.scratch / f"{stem}.{task.step.number}-{stage.command}{stage.formats[0]}"
 
     def _run(self, task: Task, output: Path | None) -> Record:
         from specklekit.stages.execution import run
