@@ -82,14 +82,14 @@ def test_bad_scenes_do_not_stop_the_rest(cli):
     assert not temporaries()
 
 
-def test_awkward_names_work_and_stay_plain_text(cli):
+def test_awkward_names_work_and_stay_plain_text(stagehand):
     stems = ["-dash", "a b", "été", "{stem}{0}", "100%s", "=$x_$", "it's", "line\nbreak", "n" * 200]
     archive(*stems)
     Path("in/bad\x1b[2J\n.tif").write_text("not an image")
     Path(os.fsdecode(b"in/latin\xe9.tif")).write_text("not an image")
-    outcome = cli.attempt("run", "r.toml", "in", "--out-dir=-out [é]", "-v")
-    assert outcome.status == 1 and "9 done, 0 up to date, 2 failed" in outcome.err
-    assert r"bad\x1b[2J\n.tif" in outcome.err and "\x1b" not in outcome.err
+    status, errors = finish(stagehand.start("run", "r.toml", "in", "--out-dir=-out [é]", "-v"))
+    assert status == 1 and "9 done, 0 up to date, 2 failed" in errors
+    assert r"bad\x1b[2J\n.tif" in errors and "\x1b" not in errors
     assert all(Path("-out [é]", f"{stem}.flat.tif").exists() for stem in stems)
     assert worked_on("-out [é]") == sorted([*stems, "bad\x1b[2J\n", "latin\udce9"])
 
