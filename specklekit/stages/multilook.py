@@ -35,7 +35,8 @@ from specklekit.stages.reports import Report
 log = logging.getLogger(__name__)
 
 _SAMPLE_TILES = 25
-_TRADE_OFF_TILES = {1: 8, 2: 3}  # by the number of split axes, since two take far longer
+_TRADE_OFF_SIDE = 128
+_TRADE_OFF_TILES = {1: 36, 2: 9}  # by the number of split axes, since two take far longer
 _STEADY = 0.08  # of the band: a centre that wanders more changes the level by over a tenth
 _MOST_CLASSES = 16
 _PREVIEW = 512
@@ -209,7 +210,7 @@ def _compound(
     )
     split = axes[min(axes)].split
     spectra = {axis: bands.spectrum for axis, bands in axes.items()}
-    few = tiles[:: math.ceil(len(tiles) / _TRADE_OFF_TILES[len(axes)])]
+    few = band.sample("complex", _TRADE_OFF_SIDE, _TRADE_OFF_TILES[len(axes)])
     return {
         "output_scale": scale,
         "decimation": decimation,
@@ -265,7 +266,7 @@ def _average(job: Job[Multilook], band: Band, layer: _Layer, size: Pair) -> Repo
 def _carry_over(job: Job[Multilook], band: Band, layer: _Layer, size: Pair) -> Report:
     """Put a band that is no radar image on the output's grid."""
     values = np.unique(np.concatenate([[], *(tile[~np.isnan(tile)] for tile in band.survey)]))
-    classes = len(values) <= _MOST_CLASSES and not (values % 1).any()
+    classes = 0 < len(values) <= _MOST_CLASSES and not (values % 1).any()
     fate = f"reduced to each block's {'largest value' if classes else 'mean'}"
     fate = "copied unchanged" if size == (1, 1) else fate
     job.warn(f"{band.name}: {band.auxiliary}, so it is {fate}")

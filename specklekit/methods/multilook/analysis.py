@@ -15,7 +15,7 @@ from specklekit.methods.multilook.theory import Split, fit_alpha, window
 _SHIFTS = np.arange(21) / 20
 _TRADE_OFF_LOOKS = range(1, 9)
 _TRADE_OFF_CELL = 16  # pixels: a tile holds too few coarser cells to measure
-_PATCH_CELLS = 16  # along each side; fewer would make a patch look smoother than it is
+_PATCH_CELLS = 256  # with fewer, a patch looks smoother than it is; with more, it takes in texture
 _PATCH_SIDES = (32, 128)
 _FEWEST_PIXELS = 64
 
@@ -64,10 +64,8 @@ def measure_looks(tiles: Sequence[np.ndarray], cell: Sequence[float] = (1, 1)) -
 
     `cell` is the size of a resolution cell in pixels, to which the patches are fitted.
     """
-    height, width = (
-        min(int(np.clip(_PATCH_CELLS * size, *_PATCH_SIDES)), max(t.shape[axis] for t in tiles))
-        for axis, size in enumerate(cell)
-    )
+    side = int(np.clip(math.sqrt(_PATCH_CELLS * math.prod(cell)), *_PATCH_SIDES))
+    height, width = (min(side, max(tile.shape[axis] for tile in tiles)) for axis in (0, 1))
     patches = np.concatenate([_patches(tile, (height, width)) for tile in tiles])
     counts = np.count_nonzero(~np.isnan(patches), axis=1)
     patches = patches[counts >= max(_FEWEST_PIXELS, 0.75 * counts.max(initial=0))].astype(float)

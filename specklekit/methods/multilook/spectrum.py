@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Legendre, Polynomial
+from numpy.polynomial import Legendre
 
 from specklekit._errors import DataError
 from specklekit.methods.multilook.theory import raised_cosine
@@ -15,8 +15,10 @@ _FREQUENCY = np.fft.fftfreq(_BINS)
 _NARROWEST = 0.04  # cycles per pixel
 _FEWEST_PIXELS = 256  # a spectrum from fewer is mostly chance
 _BRIGHT_QUANTILE = 0.95
+_EMPTY = 0.05  # of the mean power
 _SIGNIFICANT = 20  # the F ratio at which a richer model of the band is believed
 _WEAKEST = 0.15  # of the peak amplitude: de-weighting lifts nothing by more than 16.5 dB
+_SPUR_BINS = 8  # the main lobe of a pure tone under the taper
 _SHAPE_DEGREE = 6
 _INNER = 0.47  # of the band's width either side of its centre; beyond, the edge blurs the shape
 
@@ -44,7 +46,7 @@ class AxisSpectrum:
     centre: float = 0.0
     bandwidth: float = 1.0
     weighting: float = 1.0
-    shape: Legendre | Polynomial | None = None
+    shape: Legendre | None = None
 
     def power_at(self, frequency: np.ndarray) -> np.ndarray:
         """Return the power at any frequencies."""
@@ -84,17 +86,23 @@ def measure_spectrum(
             "has most of its power at one frequency, so it is no single-look complex image; "
             "use --spatial RxC"
         )
-    found_centre, found_width = _occupied_band(np.sqrt(power), freedom=length / 2)
+    amplitude = np.sqrt(_without_spurs(power))
+    found_centre, found_width = _occupied_band(amplitude, freedom=length / 2)
     outside = np.abs(wrapped(_FREQUENCY - found_centre)) > found_width / 2
     noise = float(np.median(power[outside])) if outside.any() else 0.0
     centre = found_centre if centre is None else centre
     bandwidth = bandwidth or found_width
+    position = wrapped(_FREQUENCY - centre) / bandwidth
+    inner = np.abs(position) <= _INNER
+    if power[inner].mean() < _EMPTY:
+        raise DataError(
+            f"has next to no power in the given band; its own has --centre {found_centre:.2f} "
+            f"and --bandwidth {found_width:.2f}"
+        )
     if weighting is not None:
         return AxisSpectrum(power, noise, centre, bandwidth, weighting)
 
-    position = wrapped(_FREQUENCY - centre) / bandwidth
-    inner = np.abs(position) <= _INNER
-    position, amplitude = position[inner], np.sqrt(power[inner])
+    position, amplitude = position[inner], amplitude[inner]
     swing, level = np.polyfit(np.cos(2 * np.pi * position), amplitude, 1)
     weighting = float(np.clip(level / (level + max(swing, 0)), 0.5, 1))
     # An antenna pattern or absorption bends a band in ways that no one coefficient describes.
@@ -140,6 +148,13 @@ def _is_tone(power: np.ndarray) -> bool:
     return bool(power[near_peak].sum() > 0.7 * power.sum())
 
 
+def _without_spurs(power: np.ndarray) -> np.ndarray:
+    """Cut down narrow lines, such as a receiver's offset. A running median keeps the edges."""
+    neighbours = [np.roll(power, shift) for shift in range(-_SPUR_BINS, _SPUR_BINS + 1)]
+    usual = np.median(neighbours, axis=0)
+    return np.where(power > 4 * usual, usual, power)
+
+
 def _occupied_band(amplitude: np.ndarray, freedom: float) -> tuple[float, float]:
     """Return the centre and width of the Hamming-weighted band, on a floor, that fits best.
 
@@ -170,7 +185,9 @@ def _occupied_band(amplitude: np.ndarray, freedom: float) -> tuple[float, float]
     row, edge = np.unravel_index(misfit.argmin(), misfit.shape)
     if not better(misfit[row, edge], misfit[-1].min()):
         row, edge = np.intp(-1), misfit[-1].argmin()
-    if not better(misfit[row, edge], _BINS * amplitude.var()):
-        return 0.0, 1.0
     width = widths[row, 0]
+    # A full, flat band shows no centre, and zero is then far likelier than any other.
+    flat = width == _BINS and swing[row, edge] < 0.05 * level[row, edge]
+    if flat or not better(misfit[row, edge], _BINS * amplitude.var()):
+        return 0.0, 1.0
     return float(wrapped((edge + (width - 1) / 2) / _BINS)), float(width / _BINS)

@@ -13,6 +13,7 @@ _LOBES = 12  # a kernel's reach, in resolution cells of its look
 _LONGEST_REACH = 1024
 _COARSEST_CELL = 256  # pixels
 _CORE_ENERGY = 0.999
+_MOST_LOOKS = 256
 
 
 class SubBands:
@@ -74,7 +75,8 @@ class SubBands:
 
     def widths(self, decimation: int = 1) -> tuple[float, float]:
         """Return a point's −3 dB width in input pixels, before and after."""
-        point = np.sqrt(np.maximum(self._power - self.spectrum.noise, 0))
+        noise = self.spectrum.noise  # a point has the speckle's spectrum, but none of its noise
+        point = np.sqrt(np.where(self._power > 1.5 * noise, self._power - noise, 0))
         fine = math.ceil(32 / self.cell)
         after = _point_intensity(self.responses * point, fine)
         shifts = fine * np.arange(decimation) - fine * (decimation - 1) // 2
@@ -122,7 +124,7 @@ def split_for_loss(
 
     def split_at(nominal: float) -> Split:
         if shift is not None:
-            return Split(1 + math.floor((nominal - 1) / shift), shift, taper)
+            return Split(min(1 + math.floor((nominal - 1) / shift), _MOST_LOOKS), shift, taper)
         count = looks or max(2, 1 + round((nominal - 1) / BEST_SHIFT))
         return Split(count, (nominal - 1) / max(count - 1, 1), taper)
 
@@ -133,7 +135,7 @@ def split_for_loss(
 
     low = 1.0
     high = min(2 * loss, _COARSEST_CELL * min(spectrum.bandwidth for spectrum in spectra))
-    if (least := true_loss(low)) > loss:
+    if (least := true_loss(low)) > loss + 0.005:
         remedy = "" if taper == "boxcar" else ", or use --taper boxcar"
         raise DataError(
             f"the {taper} taper alone costs {least:.2f} in resolution; "

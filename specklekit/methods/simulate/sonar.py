@@ -41,7 +41,7 @@ def seabed_survey(patch: Patch, scene: Pair) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _backscatter(patch: Patch, scene: Pair) -> np.ndarray:
-    """Return flat sand, rippled towards the near left corner, and the objects with their shadows."""
+    """Return flat sand, rippled in the first corner, and the objects with their shadows."""
     rows, columns = patch.indices()
     down, across = rows / scene[0], columns / scene[1]
     phase = _RIPPLE_FREQUENCY[0] * rows + _RIPPLE_FREQUENCY[1] * columns + 0.4 * np.sin(rows / 37)
