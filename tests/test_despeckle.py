@@ -86,6 +86,15 @@ def test_kuan_with_given_noise_estimates_the_scene_before_the_speckle_mean(cli):
     assert read("out.tif").std() < noisy.std() / 0.75 / 4
 
 
+def test_kuan_takes_additive_noise_in_the_stored_units(cli):
+    noise = np.random.default_rng(1).normal(0, 15, (128, 128))
+    write("in.tif", 20 * np.sqrt(speckle(noise.shape, 1)) + noise)
+    options = ("--method", "kuan", "--scale", "amplitude", "--looks", 1, "--noise-std", 15)
+    cli("despeckle", "in.tif", "out.tif", *options)
+    assert read("out.tif").mean() == pytest.approx(20, rel=0.02)
+    assert read("out.tif").std() < 4
+
+
 @pytest.mark.parametrize("method", ["lee", "kuan", "frost", "lee-sigma"])
 def test_keeps_the_level_of_a_real_sea(cli, method):
     path, sea = real_image("products/s1_grd_ships.tif"), np.s_[540:1000, 0:700]

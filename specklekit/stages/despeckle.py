@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from specklekit.methods import classic
+from specklekit.methods.bkf.degradation import amplitude_speckle
 from specklekit.methods.blockwise import BlockFilter
 from specklekit.methods.nonlocal_filter import Nonlocal
 from specklekit.raster.band import Band, Domain
@@ -21,8 +22,15 @@ def run(job: Job[Despeckle]) -> list[Report]:
         job.warn(f"--damping is for frost, and has no effect on {parameters.method}")
     if parameters.size != Despeckle.size and parameters.method == "nonlocal":
         job.warn("--size has no effect on nonlocal, which chooses its own patches")
-    domain: Domain = "intensity" if parameters.speckle_std is None else "stored"
-    return filter_bands(job, functools.partial(_design, job), domain)
+    return filter_bands(job, functools.partial(_design, job), _domain(job))
+
+
+def _domain(job: Job[Despeckle]) -> Domain:
+    """Noise that is given acts on the stored values, except additive noise on decibels."""
+    if job.parameters.speckle_std is not None:
+        return "stored"
+    decibels = any(band.scale == "db" for band in job.source.bands if not band.auxiliary)
+    return "stored" if job.parameters.noise_std and not decibels else "intensity"
 
 
 def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
@@ -45,7 +53,7 @@ def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
         case "lee":
             return classic.Lee(size, looks), report
         case "kuan":
-            return classic.Kuan(size, looks**-0.5, noise_std=parameters.noise_std), report
+            return _kuan(job, band, looks), report
         case "frost":
             damping = classic.Frost.damping_for(looks)
             return classic.Frost(size, damping), report | {"damping": damping}
@@ -56,6 +64,16 @@ def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
         case _:
             bright = classic.LeeSigma.bright_level(_sampled_pixels(band))
             return classic.LeeSigma(size, looks, bright), report | {"bright_intensity": bright}
+
+
+def _kuan(job: Job[Despeckle], band: Band, looks: float) -> classic.Kuan:
+    size, noise_std = job.parameters.size, job.parameters.noise_std
+    if _domain(job) == "stored":
+        job.check_domain(band, "intensity")  # looks mean nothing for a signed field
+        if band.scale == "amplitude":
+            mean, std = amplitude_speckle(looks)
+            return classic.Kuan(size, std, mean, noise_std)
+    return classic.Kuan(size, looks**-0.5, noise_std=noise_std)
 
 
 def _sampled_pixels(band: Band) -> np.ndarray:

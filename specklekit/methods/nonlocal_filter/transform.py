@@ -1,7 +1,6 @@
 """A separable transform of square patches, taken at every position along a row."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from specklekit.methods import jit
 from specklekit.methods.speckle.model import Speckle
@@ -38,8 +37,10 @@ class PatchTransform:
     def analyse(self, strip: np.ndarray, out: np.ndarray) -> None:
         """Fill `out`, as (position, coefficient), from a strip that is one patch tall."""
         columns = strip.T @ self._analysis.T  # shared by the patches that overlap
-        patches = sliding_window_view(columns, self.side, axis=0).transpose(0, 2, 1)
-        np.matmul(self._analysis, patches, out=out.reshape(patches.shape))
+        # A sliding window view, made directly: numpy's helper would cost half as much as the sums.
+        shape, (hop, item) = (len(out), self.side, self.side), columns.strides
+        patches = np.ndarray(shape, np.float32, columns, strides=(hop, hop, item))
+        np.matmul(self._analysis, patches, out=out.reshape(shape))
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the strip that is the sum of windowed patches, one at each position."""

@@ -26,7 +26,7 @@ class Despeckle(Filter):
     )
     speckle_mean: float = option(1.0, number(1e-6, 1e6), "kuan: the mean of that speckle.")
     noise_std: float = option(
-        0.0, number(0, 1e30), "kuan: the standard deviation of additive noise."
+        0.0, number(0, 1e30), "kuan: the deviation of additive noise, in stored units."
     )
 
     def _check(self) -> None:
