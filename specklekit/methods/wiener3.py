@@ -14,6 +14,7 @@ import numpy as np
 
 from specklekit.methods import fft
 from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.deviations import Deviations
 from specklekit.methods.spectra.debias import Debiased
 
 _RIDGE = 1e-6  # keeps the equations solvable for an image without noise
@@ -86,39 +87,6 @@ def response(kernel: np.ndarray, shape: Pair) -> np.ndarray:
     )
     placed[np.ix_(rows, columns)] = kernel
     return np.ascontiguousarray(fft.rfft2(placed).real)
-
-
-@dataclass(frozen=True)
-class Deviations:
-    """An image as the filter sees it: (value − mean) / unit, with no say for outliers.
-
-    A ship would own the autocorrelation, and ring across the sea.
-    """
-
-    mean: float
-    unit: float
-    low: float
-    high: float
-
-    @classmethod
-    def measure(cls, tiles: Sequence[np.ndarray]) -> "Deviations":
-        """Take the bounds far beyond any tail of speckle or Gaussian noise."""
-        values = np.concatenate([tile[~np.isnan(tile)] for tile in tiles])
-        lowest, middle, highest = map(
-            float, np.percentile(values[:: 1 + len(values) // 300_000], [1, 50, 99])
-        )
-        reach = 4 * max(highest - middle, middle - lowest) or np.inf
-        kept = values[np.abs(values - middle) <= reach]
-        mean = float(kept.mean(dtype=float))
-        unit = max(float(kept.max()) - mean, mean - float(kept.min())) or 1.0
-        return cls(mean, unit, middle - reach, middle + reach)
-
-    def of(self, values: np.ndarray) -> np.ndarray:
-        """Return the deviations, zero for missing pixels and outliers."""
-        usable = (values >= self.low) & (values <= self.high)
-        return np.where(
-            usable, (values - np.float32(self.mean)) / np.float32(self.unit), np.float32(0)
-        )
 
 
 @dataclass(frozen=True)

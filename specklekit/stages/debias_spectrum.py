@@ -34,7 +34,7 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
         image = spectra.whole_spectrum(job, band, estimator)
         speckle = _speckle(job, band, image, uniform)
         spectrum = debias(image, speckle)
-        peaks = [p for p in find_peaks(spectrum) if p.wavelength < spectra.longest_wave(geometry)]
+        peaks = find_peaks(spectrum, spectra.longest_wave(geometry))
         log.info("%s: %.2f looks; variance %.3g", band.name, speckle.looks, spectrum.variance)
         for peak in peaks:
             log.info("%s: waves of %.1f px at %.0f°", band.name, peak.wavelength, peak.direction)

@@ -3,16 +3,19 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.methods.deviations import Deviations
 from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.speckle.floor import Floor
 from specklekit.methods.spectra import planning
 from specklekit.methods.spectra.cells import polar_deviations
+from specklekit.methods.spectra.debias import Debiased, find_floor
 from specklekit.methods.spectra.marginals import marginal, marginal_error
-from specklekit.methods.spectra.peaks import Peak
+from specklekit.methods.spectra.peaks import Peak, find_peaks
 from specklekit.methods.spectra.planning import Estimator
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.spectra.welch import PowerSum, Spectrum
@@ -63,6 +66,34 @@ def plan(
     return estimator, spectrum
 
 
+@dataclass(frozen=True)
+class FieldSample:
+    """A sample of stored values, taken as waves plus noise. Spectra are of the `deviations`."""
+
+    tiles: list[np.ndarray]
+    deviations: Deviations
+    floor: Floor
+    spectrum: Debiased
+    peaks: list[Report]
+
+
+def sample_field(job: Job, band: Band, segment: int | None = None) -> FieldSample:
+    """Measure a band whose noise is taken to add to its waves."""
+    if band.is_constant:
+        raise DataError(f"{band.name}: is constant, so there are no waves to recover")
+    tiles = [values for _, values in sample(band, "stored", segment)]
+    deviations = Deviations.measure(tiles)
+    clean = [deviations.keeping_gaps(tile) for tile in tiles]
+    estimator, image = plan(job, band, "stored", segment, tiles=clean)
+    image = replace(image, power=image.power * (estimator.unit or 1) ** 2)
+    floor = find_floor(image)
+    spectrum = Debiased(image, floor.power)
+    peaks = describe_peaks(spectrum, job.source.geometry)
+    for peak in peaks:
+        peak["variance"] *= deviations.unit**2
+    return FieldSample(tiles, deviations, floor, spectrum, peaks)
+
+
 def longest_wave(geometry: PixelGeometry | None) -> float:
     """Return the pixels beyond which a pattern is too long to be a wave."""
     return _LONGEST_SWELL / min(geometry.spacing) if geometry else math.inf
@@ -105,6 +136,11 @@ def whole_spectrum(job: Job, band: Band, estimator: Estimator) -> Spectrum:
     if not (total := sum(parts, PowerSum())).segments:
         raise DataError(f"{band.name}: no {side} × {side} segment is valid; lower --segment")
     return total.spectrum(estimator.taper)
+
+
+def describe_peaks(spectrum: Debiased, geometry: PixelGeometry | None) -> list[Report]:
+    """Return a spectrum's wave systems as reports give them."""
+    return [describe_peak(peak, geometry) for peak in find_peaks(spectrum, longest_wave(geometry))]
 
 
 def describe_peak(peak: Peak, geometry: PixelGeometry | None) -> Report:

@@ -9,7 +9,13 @@ import numpy as np
 from specklekit._errors import DataError
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.methods.spectra.backdrop import cell_means
-from specklekit.methods.spectra.cells import Cell, analyse_cell, segment_for_cell, wave_period
+from specklekit.methods.spectra.cells import (
+    Cell,
+    analyse_cell,
+    longest_in,
+    segment_for_cell,
+    wave_period,
+)
 from specklekit.methods.spectra.debias import Debiased, debias, measure_covariance
 from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.spectra.planning import Estimator
@@ -116,7 +122,7 @@ def _map_band(
         "segment": estimator.taper.side,
         "cells": cells,
         "cells_with_waves": with_waves,
-        "peaks": [spectra.describe_peak(peak, geometry) for peak in find_peaks(spectrum)],
+        "peaks": spectra.describe_peaks(spectrum, geometry),
     }
 
 
@@ -133,7 +139,7 @@ def _plan(job: Job[Waves], band: Band, land: Band | None) -> tuple[int, Estimato
     estimator, image = spectra.plan(job, band, "intensity", None, tiles=sample)
     spectrum = debias(image, measure_covariance(image))
     cell = cell or min(2 * estimator.taper.side, *band.shape)
-    longest = max((peak.wavelength for peak in find_peaks(spectrum)), default=0)
+    longest = max(map(longest_in, find_peaks(spectrum)), default=0)
     if (side := segment_for_cell(cell, estimator.taper.side, longest)) != estimator.taper.side:
         estimator, image = spectra.plan(job, band, "intensity", side, tiles=sample)
         spectrum = debias(image, measure_covariance(image))

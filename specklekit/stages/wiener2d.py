@@ -1,11 +1,17 @@
-"""wiener2d: find the speckle floor on a sample of the image, then filter with local spectra."""
+"""wiener2d: find the noise floor on a sample of the image, then filter with local spectra."""
 
+import contextlib
 import logging
 
+import numpy as np
+
+from specklekit._errors import DataError
 from specklekit.methods.spectra.backdrop import Backdrop
 from specklekit.methods.spectra.debias import debias, measure_covariance
 from specklekit.methods.spectra.peaks import find_peaks
-from specklekit.methods.wiener2d import LocalWiener, passband
+from specklekit.methods.wiener2d.contrast import Added, Multiplied
+from specklekit.methods.wiener2d.gain import passband
+from specklekit.methods.wiener2d.local import LocalWiener, filter_segment
 from specklekit.raster.band import Band
 from specklekit.stages import spectra
 from specklekit.stages.filtering import filter_bands
@@ -17,27 +23,49 @@ log = logging.getLogger(__name__)
 
 
 def run(job: Job[Wiener2d]) -> list[Report]:
-    """Filter every band."""
-    return filter_bands(job, lambda band: _design(job, band))
+    """Filter every band. The noise of a signed field is taken to add, not to multiply."""
+    signed = all(band.scale == "field" for band in job.source.bands if not band.auxiliary)
+    if signed and job.parameters.looks is None:
+        return filter_bands(job, lambda band: _for_field(job, band), "stored")
+    return filter_bands(job, lambda band: _for_speckle(job, band))
 
 
-def _design(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:
-    parameters, geometry = job.parameters, job.source.geometry
+def _for_speckle(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:
+    parameters = job.parameters
     tiles = [values for _, values in spectra.sample(band, "intensity", parameters.segment)]
     estimator, image = spectra.plan(job, band, "intensity", parameters.segment, tiles=tiles)
-    side, speckle = estimator.taper.side, measure_covariance(image)
+    speckle = measure_covariance(image)
+    if not parameters.segment:
+        longest = max((peak.wavelength for peak in find_peaks(debias(image, speckle))), default=0)
+        if (side := filter_segment(image.taper.side, longest, band.shape)) != image.taper.side:
+            with contextlib.suppress(DataError):  # gaps may leave no room for it
+                estimator, image = spectra.plan(job, band, "intensity", side, tiles=tiles)
     speckle = speckle.with_looks(parameters.looks or speckle.looks)
     log.info("%s: %.2f looks", band.name, speckle.looks)
-    spectrum, weights = debias(image, speckle), None
-    if parameters.wavelengths:
-        weights = passband(side, geometry, *parameters.wavelengths)
-        if not weights.any():
-            unit = "metres" if geometry else "pixels"
-            job.warn(f"{band.name}: its spectrum has no --wavelengths in that range of {unit}")
-    backdrop = estimator.backdrop or Backdrop.measure(tiles, side)
-    return LocalWiener(backdrop, spectrum.floor, parameters.looks is None, weights), {
+    spectrum, side = debias(image, speckle), image.taper.side
+    noise = Multiplied(estimator.backdrop or Backdrop.measure(tiles, side))
+    return LocalWiener(noise, spectrum.floor, parameters.looks is None, _passband(job, side)), {
         "segment": side,
         "looks": speckle.looks,
         "speckle_correlation": speckle.neighbour_correlation,
-        "peaks": [spectra.describe_peak(peak, geometry) for peak in find_peaks(spectrum)],
+        "peaks": spectra.describe_peaks(spectrum, job.source.geometry),
     }
+
+
+def _for_field(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:
+    field = spectra.sample_field(job, band, job.parameters.segment)
+    side = field.spectrum.image.taper.side
+    return LocalWiener(Added(field.deviations), field.spectrum.floor, True, _passband(job, side)), {
+        "segment": side,
+        "peaks": field.peaks,
+    }
+
+
+def _passband(job: Job[Wiener2d], side: int) -> np.ndarray | None:
+    if not job.parameters.wavelengths:
+        return None
+    weights = passband(side, job.source.geometry, *job.parameters.wavelengths)
+    if not weights.any():
+        unit = "metres" if job.source.geometry else "pixels"
+        job.warn(f"{job.source.name}: no wave that it can show has those --wavelengths in {unit}")
+    return weights

@@ -7,10 +7,7 @@ import numpy as np
 
 from specklekit._errors import DataError
 from specklekit.methods.autocorrelation import noise_extent
-from specklekit.methods.spectra.debias import Debiased, find_floor
-from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.wiener3 import (
-    Deviations,
     PredictiveFilter,
     Predictor,
     SampleSpectrum,
@@ -46,18 +43,12 @@ def _design(
     job: Job[Wiener3], band: Band, designed: list[Predictor]
 ) -> tuple[PredictiveFilter, Report]:
     parameters = job.parameters
-    if band.is_constant:
-        raise DataError("is constant, so there are no waves to predict")
-    tiles = [values for _, values in spectra.sample(band, "stored")]
-    deviations = Deviations.measure(tiles)
-    clean = [np.where(np.isnan(tile), np.nan, deviations.of(tile)) for tile in tiles]
-    estimator, image = spectra.plan(job, band, "stored", None, tiles=clean)
-    floor = find_floor(image)
-    spectrum = Debiased(image, floor.power)
-    extent, peaks = max(noise_extent(floor, image.taper)), find_peaks(spectrum)
-
+    field = spectra.sample_field(job, band)
+    taper, peaks = field.spectrum.image.taper, field.peaks
+    extent = max(noise_extent(field.floor, taper))
     alpha, beta = parameters.alpha or extent + 1, parameters.beta or extent + 1
-    wavelength = max((p.wavelength for p in peaks if p.variance > peaks[0].variance / 3), default=0)
+    strong = (p["wavelength_px"] for p in peaks if p["variance"] > peaks[0]["variance"] / 3)
+    wavelength = max(strong, default=0)
     wanted = int(np.clip(math.ceil(_CRESTS * wavelength), *_LENGTHS))
     length = parameters.length or max(1, min(wanted, min(band.shape) // 4))
     span = max(alpha + length, 2 * beta + 1)
@@ -70,14 +61,14 @@ def _design(
         "%s: noise extent %d; alpha %d, beta %d, length %d", band.name, extent, alpha, beta, length
     )
 
-    sampled = SampleSpectrum.measure(tiles, deviations, 2 * (span + 2 * beta))
+    sampled = SampleSpectrum.measure(field.tiles, field.deviations, 2 * (span + 2 * beta))
     acf = sampled.autocorrelation(span)
     predictors = [
         Predictor.solve(acf, axis, alpha, beta, length, parameters.channels) for axis in (1, 0)
     ]
     designed += predictors
     kernel = compose(predictors)
-    noise = floor.covariance(image.taper.overlap) * (estimator.unit or 1) ** 2
+    noise = field.floor.covariance(taper.overlap)
     variance, output, with_waves = sampled.output_moments(kernel, noise)
     gains = {
         "none": 1.0,
@@ -87,18 +78,19 @@ def _design(
 
     if not peaks:
         job.warn(f"{band.name}: shows no significant waves, so the output is mostly noise or trend")
-    elif not (parameters.alpha or parameters.beta) and share_recovered(kernel, spectrum) < _POOR:
+    elif (
+        not (parameters.alpha or parameters.beta)
+        and share_recovered(kernel, field.spectrum) < _POOR
+    ):
         job.warn(
             f"{band.name}: its waves are too short or too broad-band to be predicted well across "
             f"a gap of {alpha}; wiener2d will recover more"
         )
-    return PredictiveFilter(kernel * gains[parameters.gain], deviations), {
+    return PredictiveFilter(kernel * gains[parameters.gain], field.deviations), {
         "noise_extent": extent,
         "alpha": alpha,
         "beta": beta,
         "length": length,
         "gain_factor": gains[parameters.gain],
-        "peaks": [
-            spectra.describe_peak(peak, job.source.geometry) | {"variance": None} for peak in peaks
-        ],
+        "peaks": peaks,
     }

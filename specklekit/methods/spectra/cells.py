@@ -35,6 +35,11 @@ def analyse_cell(image: Spectrum, floor: np.ndarray, azimuth_axis: int | None) -
     return Cell(peaks, float(image.power.mean()), spectrum.variance, cutoff)
 
 
+def longest_in(peak: Peak) -> float:
+    """Return the longest waves, in pixels, that a scene-wide peak suggests for some cell."""
+    return peak.wavelength * (1 + 2.5 * polar_deviations(peak.frequency, peak.width, None)[0])
+
+
 def segment_for_cell(cell: int, usual: int, longest_wave: float) -> int:
     """Return the side of half-overlapping segments that fill a cell and resolve its waves."""
     needed = max(SMALLEST, min(usual, 2 * cell // 3), FEWEST_CRESTS * longest_wave)

@@ -59,8 +59,8 @@ class Peak:
         return math.degrees(math.atan2(*self.frequency)) % 180
 
 
-def find_peaks(spectrum: Debiased) -> list[Peak]:
-    """Return the significant peaks, strongest first.
+def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
+    """Return the significant peaks shorter than `longest` pixels, strongest first.
 
     A peak must stand out from the speckle floor, and be parted by a valley from zero wavenumber
     and from every higher peak. The first test is against chance, the second against wind patches,
@@ -83,6 +83,7 @@ def find_peaks(spectrum: Debiased) -> list[Peak]:
             if alone and _rise(ratio, floor, row, column) > threshold:
                 claimed |= hill | np.roll(hill[::-1, ::-1], 1, axis=(0, 1))
                 peaks += _describe(spectrum, scene, row, column, hill)
+    peaks = [peak for peak in peaks if peak.wavelength < longest]
     return _distinct(sorted(peaks, key=lambda peak: -peak.density), taper.side)[:_MOST]
 
 

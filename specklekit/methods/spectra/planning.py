@@ -114,8 +114,8 @@ def _side_for_long_waves(tiles: Sequence[np.ndarray], usual: Estimator, longest:
             continue
         if (total := probe.sum_tiles(tiles)).segments >= _ENOUGH:
             spectrum = total.spectrum(probe.taper)
-            peaks = find_peaks(Debiased(spectrum, find_floor(spectrum).power))
-            wavelength = max((p.wavelength for p in peaks if p.wavelength < longest), default=0)
+            peaks = find_peaks(Debiased(spectrum, find_floor(spectrum).power), longest)
+            wavelength = max((peak.wavelength for peak in peaks), default=0)
             sides = (s for s in (USUAL, 2 * USUAL) if s >= FEWEST_CRESTS * wavelength)
             return next(sides, side)
     return USUAL

@@ -1,0 +1,1 @@
+"""A two-sided Wiener filter that takes its gain from the local debiased spectrum."""

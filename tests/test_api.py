@@ -1,0 +1,62 @@
+import dataclasses
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import specklekit as sk
+from specklekit.stages.parameters import stage_class, stage_names
+from tests.support import read, speckle, write
+
+
+def test_every_public_name_exists_and_every_stage_is_public():
+    public = {name: getattr(sk, name) for name in sk.__all__}
+    assert {stage_class(name) for name in stage_names()} <= set(public.values())
+
+
+def test_command_line_file_and_array_agree(cli):
+    image = speckle((90, 110), 3)
+    report = cli("despeckle", write("in.tif", image), "out.tif", "--method", "kuan")
+    wanted, stage = read("out.tif"), sk.Despeckle(method="kuan")
+    assert sk.run(stage, "in.tif", "out.tif") == report
+    np.testing.assert_array_equal(sk.apply(stage, image).values, wanted)
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.float64])
+def test_masked_arrays_and_stacks(dtype):
+    stack = np.ma.array(100 * np.sqrt(speckle((2, 64, 64), 4)), dtype=dtype)
+    stack[:, 5, 7] = np.ma.masked
+    result = sk.apply(sk.Detrend(), stack).values
+    np.testing.assert_array_equal(np.isnan(result), stack.mask)
+
+
+def test_errors_are_typed(tmp_path):
+    with pytest.raises(sk.UsageError, match="--order"):
+        sk.Detrend(order=-1)
+    with pytest.raises(sk.UsageError, match="no array"):
+        sk.apply(sk.Info(), np.ones((9, 9)))
+    with pytest.raises(sk.DataError, match="does not exist"):
+        sk.run(sk.Info(), tmp_path / "absent.tif")
+
+
+@pytest.mark.parametrize("name", stage_names())
+def test_a_parameter_set_survives_being_copied(name):
+    stage = stage_class(name)(**({"truth": "a.tif"} if name == "compare" else {}))
+    assert dataclasses.replace(stage) == stage
+
+
+def test_help_and_usage_errors_import_no_numerical_library():
+    script = f"""
+import sys
+from specklekit.cli.main import invoke
+assert invoke(["--help"]) == invoke(["--version"]) == 0
+for name in {[*stage_names(), "run"]}:
+    assert invoke([name, "--help"]) == 0
+    assert invoke([name]) == invoke([name, "a.tif", "b.tif", "--threads", "0"]) == 2
+assert invoke(["bkf", "a.tif", "b.xyz"]) == 2
+heavy = {{"numpy", "scipy", "numba", "rasterio", "pyfftw", "matplotlib", "dask"}}
+assert not heavy & set(sys.modules)
+"""
+    outcome = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert outcome.returncode == 0, outcome.stderr

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from validation import sea
+
+import specklekit as sk
+from tests.support import correlation, read, real_image, write
+
+
+def filtered(image, **options):
+    return sk.apply(sk.Wiener2d(**options), image).values
+
+
+def band_power(image, shortest, longest):
+    cycles = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, image.shape), indexing="ij"))
+    power = np.abs(np.fft.fft2(image - image.mean())) ** 2
+    return power[(cycles < 1 / shortest) & (cycles > 1 / longest)].sum() / image.size**2
+
+
+@pytest.mark.parametrize(("looks", "bound"), [(1, 0.89), (4, 0.95)])
+@pytest.mark.parametrize("seed", [51, 52])
+def test_sea_is_recovered_at_its_own_scale(looks, bound, seed):
+    image, truth = sea.simulate("sea", looks=looks, seed=seed)
+    result = filtered(image)
+    assert correlation(result, truth) >= bound
+    assert result.mean() == pytest.approx(image.mean(), rel=0.005)
+    # A Wiener estimate's error is uncorrelated with it, so the truth regresses on it with slope 1.
+    assert correlation(result, truth) * truth.std() / result.std() == pytest.approx(1, abs=0.06)
+
+
+def test_a_signed_field_is_filtered_for_added_noise():
+    image, truth = sea.simulate("thesis", seed=53)
+    assert correlation(filtered(image), truth) > 0.97
+
+
+def test_pure_speckle_gives_no_waves():
+    looks, false_cells = sea.pure_speckle(54, 2048)
+    assert looks >= 200
+    assert false_cells < 0.05
+
+
+def test_the_filter_follows_refracting_swell_without_seams():
+    image, truth = sea.simulate("swell", size=(768, 2560), seed=55)
+    result = filtered(image)
+    parts = [
+        correlation(result[:, j : j + 256], truth[:, j : j + 256]) for j in range(0, 2560, 256)
+    ]
+    assert min(parts) > 0.93
+    steps = np.abs(np.diff(result - truth, axis=1)).mean(axis=0)[16:-16]
+    assert np.max(steps / ndimage.median_filter(steps, 31)) < 1.35
+
+
+def test_ships_coast_and_nodata_neither_ring_nor_steer():
+    image, _ = sea.simulate("sea", looks=4, seed=56)
+    rows, columns = np.indices(image.shape)
+    land, gap = columns > 800 + 0.1 * rows, columns < 150 - 0.2 * rows
+    scene = np.where(land, 20 * image, np.where(gap, np.nan, image))
+    scene[500:506, 400:430] = scene[200, 300] = 1e6
+    result, wanted = filtered(scene), filtered(image)
+    assert result[503, 415] == result[200, 300] == 1e6
+    distance = ndimage.distance_transform_edt(~(land | gap | (scene == 1e6)))
+    assert np.std((result - wanted)[distance > 48]) < 0.02
+    beside = (distance > 2) & (distance <= 16)
+    assert result[beside].mean() == pytest.approx(wanted[beside].mean(), rel=0.05)
+    assert result[distance > 2].max() < 1.1 * wanted.max()
+
+
+def test_local_mean_is_kept():
+    image, truth = sea.simulate("sea", seed=57)
+    wind = np.geomspace(1, 30, 1024) * (1.5 + np.sin(np.arange(1024) / 70))[:, None]
+    means = (
+        x.reshape(8, 128, 8, 128).mean(axis=(1, 3)) for x in (filtered(wind * image), wind * truth)
+    )
+    np.testing.assert_allclose(*means, rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("options", "kept", "dropped"),
+    [
+        ({"wavelengths": (24, 80)}, (22, 100), (8, 22)),
+        ({"wavelengths": (80, 220), "pixel_size": (10, 10)}, (8, 22), (28, 60)),
+    ],
+)
+def test_wavelengths_keep_one_system(options, kept, dropped):
+    image, truth = sea.simulate("sea", looks=4, seed=58)
+    result = filtered(image, **options)
+    assert band_power(result, *kept) > 0.7 * band_power(truth, *kept)
+    assert band_power(result, *dropped) < 0.02 * band_power(truth, *dropped)
+
+
+def test_short_real_waves_dominate_the_result(cli):
+    path = real_image("sea/speckled_waves.tif")
+    cli("wiener2d", path, "out.tif")
+    before, after = (read(name)[:, :400].astype(float) for name in (path, "out.tif"))
+    assert band_power(before, 8, 11) / before.var() < 0.1
+    assert band_power(after, 8, 11) / after.var() > 0.25
+
+
+def test_looks_set_the_floor(cli):
+    write("in.tif", sea.simulate("sea", size=(512, 512))[0])
+    cli("wiener2d", "in.tif", "right.tif", "--looks", 1)
+    cli("wiener2d", "in.tif", "timid.tif", "--looks", 4)
+    assert read("timid.tif").std() > 2 * read("right.tif").std()
