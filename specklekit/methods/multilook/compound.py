@@ -121,7 +121,9 @@ class _Pass:
         spare = self.reach - side // 2
         holes = self.lines(missing)
         holes = holes[:, spare : holes.shape[1] - spare]
-        places = np.nonzero(_any_within(holes, side) & ~self.lines(self.trimmed(missing)))
+        beside = self.lines(_any_within(holes, side)) & ~self.trimmed(missing)
+        rows, columns = np.divmod(np.flatnonzero(beside), beside.shape[1])  # nonzero is far slower
+        places = (rows, columns) if self.axis else (columns, rows)
         windows = np.lib.stride_tricks.sliding_window_view(holes, side, axis=1)
         coverage = np.empty(len(places[0]), np.float32)
         for start in range(0, len(coverage), step := _WINDOW_SAMPLES // side):
