@@ -213,6 +213,15 @@ def test_a_sweeping_centre_is_refused_in_azimuth_only(cli):
     assert not cli("multilook", "in.tif", "out.tif")["warnings"]
 
 
+@pytest.mark.parametrize("span", [0.05, 0.12, 0.2, 0.3])
+def test_a_slow_sweep_is_refused_or_leaves_the_level_even(cli, span):
+    field = band_limited(white((256, 512)), 0, 0.67, 0.7, axis=0)
+    write("in.tif", field * np.exp(1j * np.pi * span * np.arange(256)[:, None] ** 2 / 256))
+    outcome = cli.attempt("multilook", "in.tif", "out.tif", "--axis", "azimuth")
+    if span < 0.1 or "sweeps" not in outcome.err:
+        np.testing.assert_allclose(read("out.tif").reshape(8, -1).mean(axis=1), 1, atol=0.1)
+
+
 def test_a_centre_that_differs_across_the_swath_earns_a_warning(cli):
     halves = [band_limited(white((256, 256)), centre, 0.7, axis=0) for centre in (0, 0.25)]
     write("in.tif", np.hstack(halves))

@@ -18,7 +18,7 @@ from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.methods.multilook import analysis
 from specklekit.methods.multilook.averaging import BlockMaximum, BlockMean, block_looks
 from specklekit.methods.multilook.compound import Compound
-from specklekit.methods.multilook.drift import measure_drift
+from specklekit.methods.multilook.drift import harmless_drift, measure_drift
 from specklekit.methods.multilook.spectrum import LONGEST_LINE, AxisSpectrum, measure_spectrum
 from specklekit.methods.multilook.subbands import SubBands, split_for_loss
 from specklekit.methods.multilook.theory import BEST_SHIFT, Split, gaussian_looks
@@ -37,7 +37,6 @@ log = logging.getLogger(__name__)
 _SAMPLE_TILES = 25
 _TRADE_OFF_SIDE = 128
 _TRADE_OFF_TILES = {1: 36, 2: 9}  # by the number of split axes, since two take far longer
-_STEADY = 0.08  # of the band: a centre that wanders more changes the level by over a tenth
 _MOST_CLASSES = 16
 _PREVIEW = 512
 _UNKNOWN: Report = dict.fromkeys(("looks_predicted", "looks_measured", "resolution_loss"))
@@ -122,13 +121,13 @@ def _spectra(job: Job[Multilook], band: Band) -> dict[int, AxisSpectrum]:
         found = (spectrum.centre, spectrum.bandwidth, spectrum.weighting)
         log.info("%s: %s centre %+.3f, bandwidth %.3f, weighting %.2f", band.name, name, *found)
         drift = measure_drift(lines, [box.origin[1 - axis] for box, _ in sample])
-        if drift.along > _STEADY * spectrum.bandwidth:
+        if drift.along > (limit := harmless_drift(spectrum.bandwidth)):
             other = "range" if name == "azimuth" else "azimuth"
             raise DataError(
                 f"its spectral centre sweeps along {name}, as in Sentinel-1 TOPS data, so {name} "
                 f"looks would be striped; use --axis {other} or --spatial RxC, or deramp it first"
             )
-        if drift.overall > _STEADY * spectrum.bandwidth:
+        if drift.overall > limit:
             job.warn(
                 f"{band.name}: its {name} centre differs across the scene by {drift.overall:.2f} "
                 "cycles per pixel, so the level may too; use --region on narrower parts"
@@ -193,8 +192,8 @@ def _compound(
     scale = _write(job, band, method, "complex", layers)
     boxes, tiles = zip(*band.sample_boxes("complex", LONGEST_LINE, _SAMPLE_TILES), strict=True)
     written = _read_back(layers[0], boxes, decimation, scale)
-    measured = analysis.measure_looks(written, analysis.cell_size(axes, decimation))
-    before = analysis.measure_looks([np.abs(tile) ** 2 for tile in tiles], analysis.cell_size(axes))
+    measured = analysis.measure_looks(written, method.cell, decimation)
+    before = analysis.measure_looks([np.abs(tile) ** 2 for tile in tiles], method.cell)
     details = [
         _axis_report(name, axes[axis], decimation[axis])
         for axis, name in _split_axes(job.parameters).items()
@@ -250,6 +249,7 @@ def _average(job: Job[Multilook], band: Band, layer: _Layer, size: Pair) -> Repo
     job.check_domain(band, "intensity")
     scale = _write(job, band, BlockMean(size), "intensity", [layer])
     boxes, tiles = zip(*band.sample_boxes("intensity", TILE, _SAMPLE_TILES), strict=True)
+    written, cell = _read_back(layer, boxes, size, scale), math.prod(size)
     speckle: Speckle | None = None
     with contextlib.suppress(DataError):  # an image too small or flat to measure still has a mean
         speckle = job.speckle(band)
@@ -257,9 +257,9 @@ def _average(job: Job[Multilook], band: Band, layer: _Layer, size: Pair) -> Repo
         "output_scale": scale,
         "decimation": size,
         "looks_predicted": speckle and block_looks(speckle, size),
-        "looks_measured": analysis.measure_looks(_read_back(layer, boxes, size, scale)),
-        "looks_before": analysis.measure_looks(tiles),
-        "resolution_loss_nominal": math.sqrt(math.prod(size)),
+        "looks_measured": analysis.measure_looks(written, cell, size),
+        "looks_before": analysis.measure_looks(tiles, cell),
+        "resolution_loss_nominal": math.sqrt(cell),
     }
 
 

@@ -16,7 +16,7 @@ _SHIFTS = np.arange(21) / 20
 _TRADE_OFF_LOOKS = range(1, 9)
 _TRADE_OFF_CELL = 16  # pixels: a tile holds too few coarser cells to measure
 _PATCH_CELLS = 256  # with fewer, a patch looks smoother than it is; with more, it takes in texture
-_PATCH_SIDES = (32, 128)
+_SMALLEST_PATCH, _LARGEST_PATCH = 32, 128
 _FEWEST_PIXELS = 64
 
 
@@ -59,13 +59,17 @@ def coherence_curve(spectrum: AxisSpectrum, taper: str) -> CoherenceCurve:
     return CoherenceCurve(_SHIFTS, measured, fit_alpha(_SHIFTS, measured))
 
 
-def measure_looks(tiles: Sequence[np.ndarray], cell: Sequence[float] = (1, 1)) -> float:
+def measure_looks(tiles: Sequence[np.ndarray], cell: float = 1, decimation: Pair = (1, 1)) -> float:
     """Return the median of mean² / variance over patches of intensity (eqs 1 and 5), or NaN.
 
-    `cell` is the size of a resolution cell in pixels, to which the patches are fitted.
+    Patches are fitted to `cell`, the input pixels in a resolution cell. They cover the same ground
+    in tiles that were reduced by `decimation`, so that looks before and after can be compared.
     """
-    side = int(np.clip(math.sqrt(_PATCH_CELLS * math.prod(cell)), *_PATCH_SIDES))
-    height, width = (min(side, max(tile.shape[axis] for tile in tiles)) for axis in (0, 1))
+    side = max(math.sqrt(_PATCH_CELLS * cell), _SMALLEST_PATCH)
+    height, width = (
+        min(math.ceil(side / step), _LARGEST_PATCH, max(tile.shape[axis] for tile in tiles))
+        for axis, step in enumerate(decimation)
+    )
     patches = np.concatenate([_patches(tile, (height, width)) for tile in tiles])
     counts = np.count_nonzero(~np.isnan(patches), axis=1)
     patches = patches[counts >= max(_FEWEST_PIXELS, 0.75 * counts.max(initial=0))].astype(float)
@@ -85,7 +89,7 @@ def trade_off(
             break
         axes = {axis: SubBands(spectrum, trial) for axis, spectrum in spectra.items()}
         method = Compound(axes)
-        measured = measure_looks([method.whole(tile)[0] for tile in tiles], cell_size(axes))
+        measured = measure_looks([method.whole(tile)[0] for tile in tiles], method.cell)
         growth = math.prod(bands.true_loss() for bands in axes.values())
         trades.append(
             Trade(
@@ -99,11 +103,6 @@ def trade_off(
             )
         )
     return trades
-
-
-def cell_size(axes: Mapping[int, SubBands], decimation: Pair = (1, 1)) -> list[float]:
-    """Return the rows and columns of the output that one resolution cell spans."""
-    return [axes[axis].cell / decimation[axis] if axis in axes else 1 for axis in (0, 1)]
 
 
 def _patches(tile: np.ndarray, shape: Pair) -> np.ndarray:

@@ -32,6 +32,8 @@ class Compound(BlockFilter):
         self._passes = [_Pass(axis, axes[axis]) for axis in sorted(axes)]
         self._keep_looks = keep_looks
         self.count = math.prod(bands.split.looks for bands in axes.values())
+        #: Input pixels in a resolution cell.
+        self.cell = math.prod(bands.cell for bands in axes.values())
         self.halo = (axes[0].reach if 0 in axes else 0, axes[1].reach if 1 in axes else 0)
         self.decimation = self.step = decimation
         # Whole tiles of the output, which with a usual halo fill a transform of 1024 or 2048.

@@ -52,6 +52,12 @@ def measure_drift(tiles: Sequence[np.ndarray], lanes: Sequence[int]) -> Drift:
     return Drift(wander([correlation[lane == each] for each in set(lanes)]), wander([correlation]))
 
 
+def harmless_drift(bandwidth: float) -> float:
+    """Return the wander up to which fixed sub-bands keep the level within about a tenth."""
+    # A sweep smears the measured band, so a wide one must not raise the limit.
+    return 0.06 * min(bandwidth, 2 / 3)
+
+
 def _cell_correlations(tile: np.ndarray) -> np.ndarray:
     """Return the correlation of each well-filled cell, once from each half of its lines."""
     lines, cells = len(tile) // 2, (tile.shape[1] - 1) // _CELL

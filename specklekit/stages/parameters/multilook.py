@@ -74,7 +74,7 @@ class Multilook(Filter):
     output_scale: str = option(
         "auto",
         choice("auto", "intensity", "amplitude", "db"),
-        "[default: intensity, or a detected input's own scale]",
+        "The scale to write. [default: intensity, or a detected input's own]",
     )
     sub_looks: PathLike | None = option(
         None, written_file(*GEOTIFF), "Write the looks too, one to a band."
