@@ -31,10 +31,11 @@ def despeckle(image, model):
 
 
 @pytest.mark.parametrize(("looks", "floor"), [(1, 25.4), (4, 28.5)])
-def test_boat(looks, floor):
+def test_boat_with_nothing_given(cli, looks, floor):
     truth = read(real_image("reference/boat.tif")).astype(float)
-    result = despeckle(truth**2 * speckle(truth.shape, looks), Speckle(looks))
-    assert psnr(np.sqrt(result), truth) >= floor
+    write("in.tif", truth**2 * speckle(truth.shape, looks))
+    cli("despeckle", "in.tif", "out.tif", "--method", "nonlocal")
+    assert psnr(np.sqrt(read("out.tif")), truth) >= floor
 
 
 @pytest.mark.parametrize(("name", "lead"), [("camera", 1.5), ("brick", 1.5), ("gravel", 0.2)])

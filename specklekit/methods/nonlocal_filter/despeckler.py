@@ -6,6 +6,8 @@ amplitude, which is nearly Gaussian, unlike that of the intensity or its logarit
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,7 +36,24 @@ _MIRROR_VARIANCE = 2.5
 # Box windows, applied in turn.
 _BASE_WINDOWS = (3, 3)
 _GUIDE_WINDOWS = (5,)
+_BLUR_WINDOWS = (3, 3)
 _GAIN_WINDOWS = (15, 15)
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """What differs between fine and coarse grains of speckle. The values are empirical."""
+
+    side: int  # of a patch
+    pilot_basis: Callable[[int], np.ndarray]
+    threshold: float  # in standard deviations of noise
+    taper: float
+    mean_ignored: float  # the share of the local mean that matching does not see
+    softening: float  # of the second guide: coarse speckle has no fine noise to mislead it
+
+
+_FINE = _Settings(8, wavelet_basis, threshold=2.83, taper=3.0, mean_ignored=0.7, softening=0.5)
+_COARSE = _Settings(12, cosine_basis, threshold=2.7, taper=1.0, mean_ignored=0.85, softening=0.0)
 
 
 class Nonlocal(BlockFilter):
@@ -61,17 +80,20 @@ class Nonlocal(BlockFilter):
         self._ceiling = speckle_ceiling(self.looks)
 
         grain = max(float(speckle.correlation().sum()), 1.0)
-        side = 12 if grain > _COARSE_GRAIN else 8
-        # Unlike bases keep the second stage from confirming the errors of the first.
-        first = PatchTransform(wavelet_basis(side) if side == 8 else cosine_basis(side))
-        self._thresholds = Collaboration(first, speckle, strength=8.0, members=16, radius=12)
-        # Coarse grains survive in the pilot as if they were scene, so it is trusted less.
-        doubt = 0.85 * grain**0.3
-        second = PatchTransform(cosine_basis(side))
-        self._wiener = Collaboration(second, speckle, strength=doubt, members=32, radius=16)
+        self._settings = settings = _COARSE if grain > _COARSE_GRAIN else _FINE
+        first, second = (
+            PatchTransform(basis(settings.side), settings.taper)
+            for basis in (settings.pilot_basis, cosine_basis)
+        )
+        self._thresholds = Collaboration(
+            first, speckle, settings.threshold**2, members=16, radius=12
+        )
+        # Coarser grains survive in the pilot as if they were scene, so it is trusted less.
+        doubt = 0.78 * grain**0.45
+        self._wiener = Collaboration(second, speckle, doubt, members=32, radius=16)
 
         # Pixels around a block that each stage must see, working back from the result.
-        self._wiener_margin = _whole_steps(_reach(_GAIN_WINDOWS) + self._wiener.reach)
+        self._wiener_margin = _reach(_GAIN_WINDOWS + _BLUR_WINDOWS) + self._wiener.reach
         self._threshold_margin = (
             self._wiener_margin + _reach(_GUIDE_WINDOWS) + self._thresholds.reach
         )
@@ -102,16 +124,17 @@ class Nonlocal(BlockFilter):
         base = np.maximum(base, _DARKEST_AMPLITUDE)
         variance = np.where(mirrored, _MIRROR_VARIANCE, np.float32(1)) * self._contrast**2
 
-        softened = 0.4 * amplitude + 0.6 * local_mean(amplitude, 3)
+        fine_noise = amplitude - local_mean(amplitude, 3)
         pilot = self._thresholds(
             self._logarithm(amplitude, base),
-            self._guide(softened, base, self._threshold_margin),
+            self._guide(amplitude - 0.6 * fine_noise, base, self._threshold_margin),
             variance,
         )
         pilot = np.clip(np.exp(pilot), _DARKEST_AMPLITUDE, math.sqrt(_BRIGHTEST))
 
         # Matching on the pilot alone would gather patches that share its errors.
-        guide = self._guide(0.3 * pilot + 0.7 * amplitude, base, self._wiener_margin)
+        softened = amplitude - self._settings.softening * fine_noise
+        guide = self._guide(0.3 * pilot + 0.7 * softened, base, self._wiener_margin)
         estimate = self._wiener(amplitude, guide, variance * np.square(pilot), pilot)
         return np.maximum(estimate, 0.3 * pilot)  # ringing beside bright land can reach zero
 
@@ -131,20 +154,28 @@ class Nonlocal(BlockFilter):
         coarse part of their noise, and leave blotches.
         """
         guide = np.log(amplitude + 0.5 * base)
-        guide = (guide - 0.7 * local_mean(guide, *_GUIDE_WINDOWS)) * (_GUIDE_STEPS / self._contrast)
+        guide -= self._settings.mean_ignored * local_mean(guide, *_GUIDE_WINDOWS)
+        guide *= _GUIDE_STEPS / self._contrast
         rim = self.halo[0] - margin
         return np.pad(guide[rim:-rim, rim:-rim], rim, constant_values=np.nan)
 
     def _restore_intensity(self, amplitude: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """Turn mean amplitude into mean intensity, which exceeds its square.
 
-        The excess is measured on what the filter took out, and not assumed from the looks. So the
-        level holds where the looks are wrong, or where fine texture went with the speckle.
+        The excess is the contrast, mean square over squared mean, that the filter took out. It is
+        measured, and not assumed from the looks, so the level holds where the looks are wrong or
+        where fine texture went with the speckle. Both contrasts are taken against a slight blur of
+        the estimate, so that edges and bright objects hardly count.
         """
+
+        def contrast(squares: np.ndarray) -> np.ndarray:
+            mean = local_mean(np.sqrt(np.maximum(squares, 0)), *_GAIN_WINDOWS)
+            return local_mean(squares, *_GAIN_WINDOWS) / np.square(np.maximum(mean, 0.5))
+
         squared = np.square(amplitude)
-        ratio = np.clip(observed / squared, -self._ceiling, self._ceiling)
-        root = local_mean(np.sqrt(np.maximum(ratio, 0)), *_GAIN_WINDOWS)
-        return squared * local_mean(ratio, *_GAIN_WINDOWS) / np.square(np.maximum(root, 0.5))
+        kept = squared / np.square(local_mean(amplitude, *_BLUR_WINDOWS))
+        removed = np.clip(observed / squared, -self._ceiling, self._ceiling)
+        return squared * contrast(kept * removed) / contrast(kept)
 
 
 def _reach(windows: tuple[int, ...]) -> int:

@@ -5,8 +5,6 @@ import numpy as np
 from specklekit.methods import jit
 from specklekit.methods.speckle.model import Speckle
 
-_KAISER_BETA = 2.0  # of the window that fades patches into each other
-
 
 def cosine_basis(side: int) -> np.ndarray:
     """Return the DCT-II, one function in each row."""
@@ -25,12 +23,15 @@ def wavelet_basis(side: int) -> np.ndarray:
 
 
 class PatchTransform:
-    """The product of one basis along both axes. Coefficient 0 is the patch's mean, scaled."""
+    """The product of one basis along both axes. Coefficient 0 is the patch's mean, scaled.
 
-    def __init__(self, basis: np.ndarray):
+    Patches fade into each other under a Kaiser window whose β is `taper`.
+    """
+
+    def __init__(self, basis: np.ndarray, taper: float = 2.0):
         self.side = side = len(basis)
         self.basis = basis / np.linalg.norm(basis, axis=1, keepdims=True)
-        self.window = np.kaiser(side, _KAISER_BETA)
+        self.window = np.kaiser(side, taper)
         self._analysis = self.basis.astype(np.float32)
         self._synthesis = (self.window[:, None] * np.linalg.inv(self.basis)).astype(np.float32)
 
