@@ -38,6 +38,8 @@ def sweep(parent: Path) -> None:
     """Remove the scratch folders in `parent` whose processes are dead."""
     for lock in parent.glob(f"{_PREFIX}*.lock"):
         with contextlib.suppress(OSError):  # which a lock's time-out is too
+            if not lock.with_suffix("").exists() and time.time() - lock.stat().st_mtime < 60:
+                continue  # its process may be about to take the lock
             old = time.time() - lock.stat().st_mtime > _FOREIGN_SECONDS
             if old or lock.name.startswith(_own_prefix()):
                 with FileLock(lock, timeout=0):

@@ -15,7 +15,9 @@ import numpy as np
 from specklekit.methods import fft
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.methods.deviations import Deviations
+from specklekit.methods.speckle.floor import bin_radius
 from specklekit.methods.spectra.debias import Debiased
+from specklekit.methods.spectra.peaks import chance_ratio
 
 _RIDGE = 1e-6  # keeps the equations solvable for an image without noise
 _LEAST_COVER = 0.1
@@ -67,18 +69,6 @@ def compose(predictors: Sequence[Predictor]) -> np.ndarray:
     return np.fft.fftshift(np.fft.irfft2(response, shape))
 
 
-def share_recovered(kernel: np.ndarray, spectrum: Debiased) -> float:
-    """Return the output's expected correlation with the waves, over the best linear filter's."""
-    side, power = len(spectrum.floor), spectrum.image.power
-    lags = [np.arange(size) - size // 2 for size in kernel.shape]
-    folded = np.zeros((side, side))
-    np.add.at(folded, np.ix_(lags[0] % side, lags[1] % side), kernel)
-    gain = np.fft.fft2(folded).real
-    waves = np.where(spectrum.scene > 3 * spectrum.standard_error(), spectrum.scene, 0)
-    best = np.sum(waves**2 / np.maximum(power, 1e-30))
-    return float(np.sum(gain * waves) / np.sqrt(np.sum(gain**2 * power) * best + 1e-300))
-
-
 def response(kernel: np.ndarray, shape: Pair) -> np.ndarray:
     """Return the real frequency response of a centred, even kernel on `rfft2`'s half plane."""
     placed = np.zeros(shape, np.float32)
@@ -125,6 +115,22 @@ class SampleSpectrum:
         )
         with_noise = float(np.sum(_central(kernel, noise.shape) * _central(noise, kernel.shape)))
         return variance, output, with_input - with_noise
+
+    def share_recovered(self, kernel: np.ndarray, coarse: Debiased) -> float:
+        """Return the output's expected correlation with the waves, over the best linear filter's.
+
+        `coarse`, an averaged spectrum, says in which bins the waves lie.
+        """
+        side, floor = len(coarse.floor), coarse.floor
+        found = coarse.image.power > floor * max(chance_ratio(coarse.image.averages, 4), 1.25)
+        found &= bin_radius(side) > 2
+        best = np.mean(found * coarse.scene**2 / np.maximum(coarse.image.power, 1e-30))
+        nearest = np.ix_(*(np.rint(np.fft.fftfreq(n) * side).astype(int) for n in self.shape))
+        gain, power = (
+            fft.whole_plane(x, self.shape[1]) for x in (response(kernel, self.shape), self.power)
+        )
+        with_waves = np.mean(gain * found[nearest] * (power - floor[nearest]))
+        return float(with_waves / np.sqrt(np.mean(gain**2 * power, dtype=float) * best + 1e-300))
 
 
 class PredictiveFilter(BlockFilter):

@@ -1,16 +1,21 @@
 """Writing a GeoTIFF block by block, and proving that the disk holds what was written."""
 
 import contextlib
+import ctypes
+import functools
 import logging
 import shutil
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import rasterio
 import rasterio.shutil
 from rasterio._err import CPLE_BaseError
+from rasterio.control import GroundControlPoint
+from rasterio.crs import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
@@ -59,6 +64,10 @@ class ImageWriter:
         if cog or self._options.get("TILED", "YES").upper() in ("YES", "TRUE", "ON", "1"):
             layout |= {"BLOCKXSIZE": str(TILE), "BLOCKYSIZE": str(TILE)}
         chosen = layout | ({} if cog else self._options) | {"TILED": "BLOCKXSIZE" in layout}
+        if grid.pixel_is_point and grid.gcps:
+            drift = _control_point_drift()
+            grid = replace(grid, gcps=grid.cropped(Box(drift, drift, *grid.shape)).gcps)
+        _silence_libtiff()
         with self._explained(), _refusing_bad_options():
             self._dataset = rasterio.open(
                 self._path,
@@ -70,9 +79,7 @@ class ImageWriter:
                 **grid.profile(),
                 **{key.lower(): value for key, value in chosen.items()},
             )
-        # GDAL shifts control points by a pixel when it is told of pixel-is-point. They were read
-        # as areas, so as areas they keep their place.
-        if grid.pixel_is_point and not grid.gcps:
+        if grid.pixel_is_point:
             self._dataset.update_tags(AREA_OR_POINT="Point")
 
     def label(
@@ -160,6 +167,26 @@ def _refusing_bad_options() -> Iterator[None]:
         logger.removeHandler(complaints)
     if complaints.messages:
         raise UsageError(f"--co: {complaints.messages[0]}")
+
+
+@functools.cache
+def _control_point_drift() -> int:
+    """Return the pixels by which this GDAL moves the control points of a pixel-is-point file."""
+    profile = Grid(
+        (1, 1), gcps=(GroundControlPoint(0, 0, 0, 0),), crs=CRS.from_epsg(4326)
+    ).profile()
+    with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as file:
+        with file.open(driver="GTiff", count=1, dtype="uint8", **profile) as probe:
+            probe.update_tags(AREA_OR_POINT="Point")
+        with file.open() as probe:
+            return round(probe.gcps[0][0].row)
+
+
+@functools.cache
+def _silence_libtiff() -> None:
+    """libtiff prints each failed write to standard error itself, past GDAL; we report it once."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(rasterio._err.__file__).TIFFSetErrorHandler(None)
 
 
 def _window(box: Box) -> Window:

@@ -37,7 +37,12 @@ class _Local:
 def gdal_environment(allow_network: bool) -> rasterio.Env:
     """Return GDAL's settings for a stage. They back up the checks of `open_dataset`."""
     offline = {} if allow_network else {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
-    return rasterio.Env(GDAL_VRT_ENABLE_PYTHON="NO", GDAL_ERROR_ON_LIBJPEG_WARNING="YES", **offline)
+    return rasterio.Env(
+        GDAL_VRT_ENABLE_PYTHON="NO",
+        GDAL_ERROR_ON_LIBJPEG_WARNING="YES",
+        GDAL_PNG_WHOLE_IMAGE_OPTIM="NO",
+        **offline,
+    )
 
 
 def open_dataset(
@@ -55,9 +60,12 @@ def open_dataset(
                 with dataset:
                     _refuse_container(name, dataset)
     except (RasterioError, OSError) as error:
-        raise DataError(f"{name}: cannot be read as an image: {cause(error)}") from error
+        cut = "Failed to read directory" in cause(error)
+        fault = "is truncated or damaged" if cut else "cannot be read as an image"
+        raise DataError(f"{name}: {fault}: {cause(error)}") from error
     try:
         _check_limits(name, dataset)
+        _check_length(name, dataset)
     except DataError:
         dataset.close()
         raise
@@ -176,6 +184,35 @@ def _check_limits(name: str, dataset: DatasetReader) -> None:
             f"{name}: its blocks are past the limit of {_BLOCK_BYTES >> 30} GiB each; "
             "retile it with gdal_translate -co TILED=YES"
         )
+
+
+def _check_length(name: str, dataset: DatasetReader) -> None:
+    """GDAL reads zeros, without an error, past the end of a raw or classic NetCDF file."""
+    data = Path(dataset.files[0]) if dataset.files else None
+    if dataset.driver not in ("ENVI", "netCDF") or not (data and data.is_file()):
+        return
+    if dataset.driver == "netCDF":
+        whole = _classic_netcdf_is_whole(data)
+    else:
+        header = dataset.tags(ns="ENVI")
+        needed = dataset.count * math.prod(dataset.shape) * np.dtype(dataset.dtypes[0]).itemsize
+        size = data.stat().st_size - int(header.get("header_offset", 0))
+        whole = size >= needed or header.get("file_compression", "0") != "0"
+    if not whole:
+        raise DataError(f"{name}: is truncated: it is shorter than its header says")
+
+
+def _classic_netcdf_is_whole(path: Path) -> bool:
+    with path.open("rb") as stream:
+        if stream.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return True  # HDF5 checks its own length
+    from scipy.io import netcdf_file
+
+    try:
+        with warnings.catch_warnings(action="ignore"), netcdf_file(path, mmap=True):
+            return True
+    except (ValueError, TypeError):  # a variable does not fit in the mapped file
+        return False
 
 
 def pixel_bytes(dataset: DatasetReader) -> int:

@@ -62,7 +62,8 @@ class Outputs(contextlib.ExitStack):
             name = self._names[target]
             with self._explained(name):
                 for stale in {f"{path}{end}" for path in (target, name) for end in _SIDECARS}:
-                    Path(stale).unlink(missing_ok=True)
+                    if os.path.lexists(stale):  # false, not an error, for a name that is too long
+                        Path(stale).unlink()
                 if (sidecar := Path(f"{draft}.aux.xml")).exists():
                     sidecar.replace(f"{target}.aux.xml")
                 draft.replace(target)

@@ -12,7 +12,6 @@ from specklekit.methods.wiener3 import (
     Predictor,
     SampleSpectrum,
     compose,
-    share_recovered,
 )
 from specklekit.raster.band import Band
 from specklekit.stages import spectra
@@ -25,7 +24,7 @@ log = logging.getLogger(__name__)
 
 _CRESTS = 2.25  # the thesis takes 150 taps for a longest wave of 67 pixels
 _LENGTHS = 20, 256
-_POOR = 0.9  # of the best linear filter's correlation with the waves
+_POOR = 0.92  # of the best linear filter's correlation with the waves
 
 
 def run(job: Job[Wiener3]) -> list[Report]:
@@ -80,7 +79,7 @@ def _design(
         job.warn(f"{band.name}: shows no significant waves, so the output is mostly noise or trend")
     elif (
         not (parameters.alpha or parameters.beta)
-        and share_recovered(kernel, field.spectrum) < _POOR
+        and sampled.share_recovered(kernel, field.spectrum) < _POOR
     ):
         job.warn(
             f"{band.name}: its waves are too short or too broad-band to be predicted well across "
