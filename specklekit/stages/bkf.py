@@ -16,6 +16,8 @@ from specklekit.stages.job import Job
 from specklekit.stages.parameters.bkf import Bkf
 from specklekit.stages.reports import Report
 
+_TILES = 16  # a model has few coefficients, and its sample is read before any thread can start
+
 
 def run(job: Job[Bkf]) -> list[Report]:
     """Filter every band."""
@@ -37,7 +39,7 @@ def _design(
     job: Job[Bkf], domain: Domain, psf: np.ndarray | None, band: Band
 ) -> tuple[BlockKalman, Report]:
     given = job.parameters
-    tiles = band.sample(domain)
+    tiles = band.sample(domain, count=_TILES)
     if given.speckle_std is not None:
         degradation = Degradation(given.speckle_mean, given.speckle_std, given.noise_std, psf)
         method = BlockKalman(tiles, degradation, given.order, given.preset)

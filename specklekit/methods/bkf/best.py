@@ -23,7 +23,7 @@ _WHITE_FLOOR = 0.02  # keeps an oriented model's poles away from the unit circle
 
 _PILOT_SIGMA = 1.0
 _ENERGY_SIGMA = 2.5
-_ENERGY_LOST = 1.2  # the pilot is smoother than the scene
+_ENERGY_LOST = 1.5  # the pilot is smoother than the scene
 _LEAST_RATIO = 0.005
 _FAINT_GRADIENT = 0.012  # squared, over the noise's variance: below this there is no direction
 
@@ -86,9 +86,8 @@ def _blend(estimates: list[np.ndarray], scene: np.ndarray, variance: np.ndarray)
     products = np.zeros((3, *scene.shape), np.float32)
     _gradient_products(scene, products)
     tensor = tuple(smooth(product, _ENERGY_SIGMA).ravel() for product in products)
-    result = np.empty_like(scene)
-    _weigh(tuple(e.ravel() for e in estimates), tensor, variance.ravel(), result.ravel())
-    return result
+    blend = _weigh(tuple(estimate.ravel() for estimate in estimates), tensor, variance.ravel())
+    return blend.reshape(scene.shape)
 
 
 @jit.kernel
@@ -109,15 +108,24 @@ def _weigh(
     estimates: tuple[np.ndarray, ...],
     tensor: tuple[np.ndarray, ...],
     variance: np.ndarray,
-    result: np.ndarray,
-) -> None:
+) -> np.ndarray:
     """The weight of the estimate for angle φ is (1 + coherence · cos 2(θ − φ))⁴."""
     size, cosine, sine = tensor
     at_0, at_45, at_90, at_135 = estimates
     one = np.float32(1)
+    result = np.empty(variance.size, np.float32)  # made here, it is known to overlap no input
     for k in range(result.size):
         scale = one / (size[k] + np.float32(_FAINT_GRADIENT) * variance[k])
         c, s = cosine[k] * scale, sine[k] * scale
-        w_0, w_45, w_90, w_135 = (one + c) ** 4, (one + s) ** 4, (one - c) ** 4, (one - s) ** 4
+        w_0, w_90 = _fourth_power(one + c), _fourth_power(one - c)
+        w_45, w_135 = _fourth_power(one + s), _fourth_power(one - s)
         total = w_0 * at_0[k] + w_45 * at_45[k] + w_90 * at_90[k] + w_135 * at_135[k]
         result[k] = total / (w_0 + w_45 + w_90 + w_135)
+    return result
+
+
+@jit.inline
+def _fourth_power(value: np.float32) -> np.float32:
+    """`value ** 4` would be worked out in double precision."""
+    square = value * value
+    return square * square

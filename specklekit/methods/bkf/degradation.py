@@ -9,6 +9,8 @@ from specklekit.methods.bkf.blur import blur_power
 from specklekit.methods.bkf.model import FREQUENCIES, GRID
 from specklekit.methods.speckle.model import Speckle
 
+# A measured spectrum may touch zero, and the filter would trust those wavenumbers blindly.
+_COLOUR_FLOOR = 0.2
 _LEAST_NOISE = 1e-12  # of the scene's typical power: keeps ratios finite in a noiseless image
 
 
@@ -95,6 +97,5 @@ def speckle_colour(speckle: Speckle | None) -> np.ndarray | None:
     """Return the unit-mean spectrum of correlated speckle, or None for white."""
     if speckle is None or not (speckle.between_rows or speckle.between_columns):
         return None
-    # A measured spectrum may touch zero, and the filter would trust those wavenumbers blindly.
-    colour = speckle.spectrum(FREQUENCIES, FREQUENCIES) + 0.02
+    colour = speckle.spectrum(FREQUENCIES, FREQUENCIES) + _COLOUR_FLOOR
     return colour / colour.mean()

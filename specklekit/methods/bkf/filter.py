@@ -16,7 +16,6 @@ from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.speckle.patches import cut_patches
 
 _PRESETS: dict[str, type[BestPreset | PaperPreset]] = {"best": BestPreset, "paper": PaperPreset}
-_CELL = 512
 _RUN_IN = 24  # pixels in which the recursion forgets how it started
 _LEAST_SHARE = 0.05  # of the observed value: speckle never raises a pixel twenty-fold
 
@@ -28,7 +27,7 @@ class BlockKalman(BlockFilter):
     grid. That makes the result independent of how the scene is cut into blocks.
     """
 
-    step = block = (_CELL, _CELL)
+    step = block = (512, 1024)  # the cell
     bytes_per_pixel = 96
 
     def __init__(
@@ -38,6 +37,7 @@ class BlockKalman(BlockFilter):
         order: int = 2,
         preset: str = "best",
     ):
+        _keep_freed_memory()
         lattice = Lattice(order)
         self.halo = (_RUN_IN, max(32, 16 + lattice.rim))
         self.survey = survey(tiles, degradation)
@@ -89,8 +89,16 @@ class AmplitudeKalman(BlockKalman):
         return np.square(super()._cell(_root(cell)))
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each cell's planes to the system, which would cost 25% more.
+
+    It keeps free memory up to twice the largest block, under 32 MiB, that it has seen freed.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def _root(intensity: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.maximum(intensity, 0))
+    return np.sqrt(np.clip(intensity, 0, np.inf))
 
 
 def _contrast(tiles: Sequence[np.ndarray]) -> float:

@@ -15,6 +15,7 @@ VARIANCE_SIGMA = 5.0
 _LEAST_RATIO = 0.01  # detail too faint for a local variance to show is still worth a little gain
 _CONTRAST = 2.0  # the most that a baseline may differ from the pixels round it
 _GUIDE_SIGMA = 1.0
+_SPILL, _SPILL_SIGMA = 0.06, 1.5  # the logarithm of an excess that noise alone may give
 _TARGET_RAMP = 0.4  # a target is taken out gradually, from the threshold to this much above it
 
 
@@ -39,7 +40,7 @@ class Frame:
         """Return each pixel's place on the ladder of gains, and the noise's variance (eq. 21)."""
         variance = smooth(noise.at_power(np.square(values)) / np.square(self.unit), VARIANCE_SIGMA)
         total = smooth(np.square(self.into(values)), VARIANCE_SIGMA)
-        return ladder_position(np.maximum(total / variance - 1, 0) + _LEAST_RATIO), variance
+        return ladder_position(np.clip(total / variance - 1, 0, np.inf) + _LEAST_RATIO), variance
 
 
 class Contrast:
@@ -69,21 +70,28 @@ class Contrast:
 
     def from_observed(self, values: np.ndarray) -> Frame:
         """Return a frame for a first pass."""
-        unit = self._level(smooth(np.log(self._lifted(values)), _GUIDE_SIGMA))
+        guide = smooth(np.log(self._lifted(values)), _GUIDE_SIGMA)
+        unit = _near(guide, smooth(guide, MEAN_SIGMA) - guide)
         # A geometric mean of speckle is low, by a factor that the pixels themselves give.
         unit *= np.clip(smooth((values + self._lift) / unit, MEAN_SIGMA), 0.5, 1.25 * self._skew)
         return Frame(unit - self._lift, unit)
 
     def from_estimate(self, scene: np.ndarray) -> Frame:
         """Return a frame for a second pass."""
-        unit = self._level(np.log(self._lifted(scene)))
+        guide = np.log(self._lifted(scene))
+        excess = smooth(guide, MEAN_SIGMA) - guide
+        # What spills onto the dark side of an edge would count as detail, and let speckle through.
+        excess -= smooth(np.clip(excess - _SPILL, 0, np.inf), _SPILL_SIGMA)
+        unit = _near(guide, excess)
         return Frame(unit - self._lift, unit)
 
     def _lifted(self, values: np.ndarray) -> np.ndarray:
-        return np.maximum(values + self._lift, self._lift / 2)
+        return np.clip(values + self._lift, self._lift / 2, np.inf)
 
-    @staticmethod
-    def _level(log_guide: np.ndarray) -> np.ndarray:
-        reach = np.float32(np.log(_CONTRAST))
-        wide = smooth(log_guide, MEAN_SIGMA)
-        return np.exp(np.minimum(np.maximum(wide, log_guide - reach), log_guide + reach))
+
+def _near(guide: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """Return exp(`guide` + `excess`), but within `_CONTRAST` of exp(`guide`)."""
+    reach = np.float32(np.log(_CONTRAST))
+    level = np.clip(excess, -reach, reach, out=excess)
+    level += guide
+    return np.exp(level, out=level)

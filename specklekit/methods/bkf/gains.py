@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from specklekit.methods import jit
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import Model, covariance, response
 
 _LOWEST, _RUNG = -8, 2  # in octaves
-RATIOS = 2.0 ** (_LOWEST + _RUNG * np.arange(11))
+RATIOS = 2.0 ** (_LOWEST + _RUNG * np.arange(13))
 
 _ITERATIONS = 40
 _PAST_REACH = 4  # pixels round the state: older observations barely change its covariance
@@ -21,13 +22,17 @@ _PAST_REACH = 4  # pixels round the state: older observations barely change its 
 
 def ladder_position(ratio: np.ndarray) -> np.ndarray:
     """Turn signal-to-noise ratios into fractional indices of `RATIOS`, in place."""
-    # Kernels index by the result unchecked, so it must be on the ladder even for NaN.
-    np.fmax(ratio, np.float32(RATIOS[0]), out=ratio)
-    np.fmin(ratio, np.float32(0.999 * RATIOS[-1]), out=ratio)
+    np.clip(ratio, np.float32(RATIOS[0]), np.float32(RATIOS[-1]), out=ratio)
     np.log2(ratio, out=ratio)
     ratio -= _LOWEST
     ratio *= 1 / _RUNG
     return ratio
+
+
+@jit.inline
+def rung_below(position: float, rungs: int) -> int:
+    """Return the lower of the two rungs to interpolate between; a valid one even for NaN."""
+    return min(np.uint32(np.int32(position)), np.uint32(rungs - 2))  # type: ignore[return-value]
 
 
 @dataclass(frozen=True)

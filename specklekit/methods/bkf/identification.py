@@ -7,16 +7,20 @@ Each pixel of the state is a row: its estimate, then its derivative by each coef
 same linear steps then advance both.
 """
 
+import dataclasses
+
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.gains import RATIOS, Observation, recursive_prior
+from specklekit.methods.bkf.gains import RATIOS, Observation, recursive_prior, rung_below
 from specklekit.methods.bkf.model import CIRCLE, Model, is_stable
 from specklekit.methods.bkf.simd import aligned_rows, weighted_sum
 
 _SPAN = 16
 _FIRST_FORGETTING = 0.95  # λ(0), eq. 36
 _FORGETTING_RATE = 0.99
+# Updates can push a pole out between the wavenumbers that are tested, so they need a wide margin.
+_LARGEST_POLE = 0.96
 
 
 class IdentifyingSweep:
@@ -26,6 +30,8 @@ class IdentifyingSweep:
     """
 
     def __init__(self, model: Model, observation: Observation, confidence: float):
+        while not model.poles_within(_LARGEST_POLE):  # or no update would ever be accepted
+            model = dataclasses.replace(model, coefficients=0.995 * model.coefficients)
         self.model, self.observation, self.confidence = model, observation, confidence
         pairs = [observation.gain(recursive_prior(model, observation, r), r) for r in RATIOS]
         #: K for each of `RATIOS`.
@@ -63,7 +69,7 @@ class IdentifyingSweep:
             lattice.order,
             CIRCLE,
         )
-        return estimate, Model(lattice, coefficients)
+        return estimate, dataclasses.replace(self.model, coefficients=coefficients)
 
 
 @jit.kernel
@@ -120,7 +126,7 @@ def _sweep(
                 place += position[pixel]
                 weight += precision[pixel]
 
-            rung = min(int(place / size), len(ladder) - 2)
+            rung = rung_below(place / size, len(ladder))
             pair[0], pair[1] = rung * matrices.size, (rung + 1) * matrices.size
             shares[0], shares[1] = rung + 1 - place / size, place / size - rung
             weighted_sum(matrices, ladder, pair, shares, _SPAN)
@@ -141,7 +147,7 @@ def _sweep(
                     weighted_sum(moments[term], products[2], error_rows, column, _SPAN)
                 forgetting = _FORGETTING_RATE * forgetting + (1 - _FORGETTING_RATE)  # eq. 36
                 _newton_step(moments, forgetting, hessian, coefficients, factor, proposal)
-                if is_stable(proposal, order, circle, work):
+                if is_stable(proposal, order, _LARGEST_POLE, circle, work):
                     for term in range(count):
                         coefficients[term] = proposal[term]
 

@@ -15,19 +15,20 @@ GRID = 64
 FREQUENCIES = np.fft.fftfreq(GRID)
 
 #: Points on the upper half of the unit circle, where stability is tested.
-CIRCLE = np.exp(1j * np.linspace(0, np.pi, 25))
-_MARGIN = 0.99  # the largest reflection coefficient of a model that counts as stable
+CIRCLE = np.exp(1j * np.linspace(0, np.pi, 65))
+_LARGEST_POLE = 0.999
 
 
 @dataclass(frozen=True)
 class Model:
     """x(m, n) = Σ a(p, q) x(m − p, n − q) + u(m, n), scaled so that x has unit variance (eq. 1).
 
-    `coefficients` holds a(p, q) in the order of `lattice.lags[1:]`.
+    `coefficients` holds a(p, q) in the order of `lattice.lags[1:]`, and `drive` is u's variance.
     """
 
     lattice: Lattice
     coefficients: np.ndarray
+    drive: float
 
     @classmethod
     def fit(cls, lattice: Lattice, spectrum: np.ndarray) -> "Model":
@@ -39,8 +40,10 @@ class Model:
         white = 1e-6
         while True:
             normal = products[1:, 1:] + white * np.eye(len(products) - 1)
-            model = cls(lattice, np.linalg.solve(normal, products[1:, 0]))
-            if model.stable:
+            coefficients = np.linalg.solve(normal, products[1:, 0])
+            drive = 1 - coefficients @ products[1:, 0] / (1 + white)
+            model = cls(lattice, coefficients, float(drive))
+            if model.poles_within(_LARGEST_POLE):
                 return model
             white = max(2 * white, 1e-3)
 
@@ -49,16 +52,10 @@ class Model:
         """The taps that turn x into u."""
         return self.lattice.taps(np.concatenate([[1.0], -self.coefficients]))
 
-    @property
-    def stable(self) -> bool:
-        """Whether the recursion of eq. 1 dies away."""
+    def poles_within(self, radius: float) -> bool:
+        """Whether the recursion of eq. 1 dies away faster than powers of `radius`."""
         work = np.empty((2, self.lattice.height), np.complex128)
-        return is_stable(self.coefficients, self.lattice.order, CIRCLE, work)
-
-    @cached_property
-    def drive(self) -> float:
-        """The variance of u."""
-        return float(1 / np.mean(np.abs(response(self.whitener)) ** -2))
+        return is_stable(self.coefficients, self.lattice.order, radius, CIRCLE, work)
 
     @property
     def spectrum(self) -> np.ndarray:
@@ -103,15 +100,18 @@ def mirrored(spectrum: np.ndarray) -> np.ndarray:
 
 
 @jit.kernel
-def is_stable(coefficients: np.ndarray, order: int, circle: np.ndarray, work: np.ndarray) -> bool:
+def is_stable(
+    coefficients: np.ndarray, order: int, radius: float, circle: np.ndarray, work: np.ndarray
+) -> bool:
     """Test a half-plane recursion: along its own row, then down the rows at each wavenumber.
 
-    `work` is a complex array of two rows by `order` + 1.
+    Every pole must lie within `radius`. `work` is a complex array of two rows by `order` + 1.
     """
     work[0, 0] = 1
     for q in range(order):
         work[0, q + 1] = -coefficients[q]
-    if not _minimum_phase(work):
+    # A row's own poles are held further in: near one, the others move too fast for `circle`.
+    if not _roots_within(work, radius**3):
         return False
     for turn in circle:
         first = 1 + 0j
@@ -125,17 +125,21 @@ def is_stable(coefficients: np.ndarray, order: int, circle: np.ndarray, work: np
                 power *= turn
                 term += 1
             work[0, p] = total
-        if not _minimum_phase(work):
+        if not _roots_within(work, radius):
             return False
     return True
 
 
 @jit.kernel
-def _minimum_phase(work: np.ndarray) -> bool:
+def _roots_within(work: np.ndarray, radius: float) -> bool:
     """The Schur-Cohn test of the polynomial in `work[0]`, which it destroys."""
+    stretch = 1.0
+    for k in range(work.shape[1]):
+        work[0, k] *= stretch
+        stretch /= radius
     for degree in range(work.shape[1] - 1, 0, -1):
         head, tail = work[0, 0], work[0, degree]
-        if not tail.real**2 + tail.imag**2 < _MARGIN**2 * (head.real**2 + head.imag**2):
+        if not tail.real**2 + tail.imag**2 < head.real**2 + head.imag**2:
             return False
         for k in range(degree):
             work[1, k] = head.conjugate() * work[0, k] - tail * work[0, degree - k].conjugate()

@@ -12,9 +12,12 @@ _FAR = 1 << 13  # pixels: further than any plane is wide
 
 
 def smooth(plane: np.ndarray, sigma: float) -> np.ndarray:
-    """Return a Gaussian average. Edge pixels are repeated."""
+    """Return a Gaussian average, with edge pixels repeated.
+
+    A wide one changes so slowly that most of its rows are interpolated.
+    """
     result = np.empty_like(plane)
-    _separable(_checked(plane), _gaussian(sigma), result)
+    _separable(_checked(plane), _gaussian(sigma), max(1, round(sigma / 1.6)), result)
     return result
 
 
@@ -53,20 +56,26 @@ def _gaussian(sigma: float) -> np.ndarray:
 
 
 @jit.kernel
-def _separable(plane: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
+def _separable(plane: np.ndarray, weights: np.ndarray, stride: int, result: np.ndarray) -> None:
     height, width = plane.shape
     reach = weights.size // 2
     line = np.empty(width + 2 * reach, np.float32)
     inner = line[reach : reach + width]
-    down, along = np.empty(weights.size, np.int64), np.empty(weights.size, np.int64)
-    for row in range(height):
+    down, along = np.empty(weights.size, np.int64), np.arange(weights.size)
+    ends, shares = np.empty(2, np.int64), np.empty(2, np.float32)
+    for place in range(0, height + stride - 1, stride):
+        row, before = min(place, height - 1), max(place - stride, 0)
         for k in range(weights.size):
             down[k] = min(max(row + k - reach, 0), height - 1) * width
-            along[k] = k
         weighted_sum(inner, plane, down, weights, NARROWEST)
         for k in range(reach):
             line[k], line[reach + width + k] = inner[0], inner[width - 1]
         weighted_sum(result[row], line, along, weights, NARROWEST)
+        ends[0], ends[1] = before * width, row * width
+        for between in range(before + 1, row):
+            shares[1] = (between - before) / (row - before)
+            shares[0] = 1 - shares[1]
+            weighted_sum(result[between], result, ends, shares, NARROWEST)
 
 
 @jit.kernel

@@ -13,7 +13,8 @@ from specklekit.methods.bkf.planes import fill_gaps, smooth
 from specklekit.methods.speckle.patches import cut_patches
 
 _LARGEST = 1e9  # times the scene's typical value: single precision must hold its square
-_WHITE_FLOOR = 0.01  # of the noise's spectrum
+_FLOOR = 0.05  # of the noise's spectrum: fine texture this faint passes for speckle in measurement
+_UNPREDICTABLE = 0.003  # of the scene's variance: even a clean, smooth scene has corners
 _PRIOR_VARIANCE = 0.01  # of the noise's variance
 
 
@@ -134,7 +135,8 @@ def _scene_spectrum(observed: np.ndarray, noise: Noise, psf: np.ndarray | None) 
         # Where sharpening raises the noise, the little that shows of the scene is mostly error.
         raised = noise.spectrum / blur_power(psf)
         excess /= blur_power(psf) * (1 + (raised / raised[0, 0] / 4) ** 2)
-    return excess + _PRIOR_VARIANCE * _ordinary_spectrum() + _WHITE_FLOOR * noise.spectrum
+    floor = _FLOOR * noise.spectrum + _UNPREDICTABLE * excess.mean()
+    return excess + floor + _PRIOR_VARIANCE * _ordinary_spectrum()
 
 
 def _ordinary_spectrum() -> np.ndarray:

@@ -8,7 +8,7 @@ gain from its own place on the ladder, so the gain has no steps at block edges.
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.gains import RATIOS, Observation, exact_priors
+from specklekit.methods.bkf.gains import RATIOS, Observation, exact_priors, rung_below
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import Model, centred, mirrored
 from specklekit.methods.bkf.planes import convolve
@@ -74,7 +74,7 @@ class Sweep:
         centre = tuple(slice(side // 2 - 6, side // 2 + 6) for side in _PROBE)
         disturbed[centre] = np.random.default_rng(0).normal(size=(12, 12))
         for rung in range(len(RATIOS)):
-            position = np.full(_PROBE, min(rung, len(RATIOS) - 1.001), np.float32)
+            position = np.full(_PROBE, rung, np.float32)
             echo = np.abs(self(disturbed, position))
             near = echo[tuple(slice(side // 2 - 32, side // 2 + 32) for side in _PROBE)]
             near[...] = 0
@@ -132,7 +132,7 @@ def _sweep(
     Unsigned indices spare numba its test for negative ones.
     """
     observed, position, estimate = planes
-    _, size, length = columns.shape
+    rungs, size, length = columns.shape
     predicted = np.empty(predictor.shape[1], np.float32)
     for strip in strips:
         for block in blocks:
@@ -151,7 +151,7 @@ def _sweep(
                 for k in range(size):
                     pixel = np.uint64(origin + current[k])
                     innovation = observed[pixel] - predicted[np.uint64(size + k)]
-                    rung = np.int32(position[pixel])
+                    rung = rung_below(position[pixel], rungs)
                     upper = innovation * (position[pixel] - np.float32(rung))
                     column = (rung * size + k) * length + part
                     correction = add_scaled(correction, innovation - upper, columns, column)
