@@ -30,8 +30,7 @@ class IdentifyingSweep:
     """
 
     def __init__(self, model: Model, observation: Observation, confidence: float):
-        while not model.poles_within(_LARGEST_POLE):  # or no update would ever be accepted
-            model = dataclasses.replace(model, coefficients=0.995 * model.coefficients)
+        model = model.damped(_LARGEST_POLE)  # or no update would ever be accepted
         self.model, self.observation, self.confidence = model, observation, confidence
         pairs = [observation.gain(recursive_prior(model, observation, r), r) for r in RATIOS]
         #: K for each of `RATIOS`.

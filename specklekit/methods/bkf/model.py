@@ -34,18 +34,20 @@ class Model:
     def fit(cls, lattice: Lattice, spectrum: np.ndarray) -> "Model":
         """Solve the normal equations (eq. 6) for a spectrum that is nowhere negative.
 
-        In two dimensions their solution can be unstable; white power is added until it is not.
+        In two dimensions their solution can be unstable, so it is damped.
         """
         products = covariance(spectrum / spectrum.mean(), lattice.lags, lattice.lags)
-        white = 1e-6
-        while True:
-            normal = products[1:, 1:] + white * np.eye(len(products) - 1)
-            coefficients = np.linalg.solve(normal, products[1:, 0])
-            drive = 1 - coefficients @ products[1:, 0] / (1 + white)
-            model = cls(lattice, coefficients, float(drive))
-            if model.poles_within(_LARGEST_POLE):
-                return model
-            white = max(2 * white, 1e-3)
+        normal = products[1:, 1:] + 1e-6 * np.eye(len(products) - 1)
+        model = cls(lattice, np.linalg.solve(normal, products[1:, 0]), 1.0).damped(_LARGEST_POLE)
+        error = np.concatenate([[1.0], -model.coefficients])
+        return cls(lattice, model.coefficients, max(float(error @ products @ error), 1e-6))
+
+    def damped(self, radius: float) -> "Model":
+        """Shrink the coefficients until every pole lies within `radius`."""
+        model = self
+        while not model.poles_within(radius):
+            model = Model(self.lattice, 0.995 * model.coefficients, self.drive)
+        return model
 
     @cached_property
     def whitener(self) -> np.ndarray:
