@@ -5,12 +5,12 @@ import pytest
 from scipy import ndimage
 
 from specklekit.methods.bkf import planes
-from specklekit.methods.bkf.degradation import amplitude_speckle
 from specklekit.methods.bkf.gains import RATIOS, Observation, exact_priors, ladder_position
 from specklekit.methods.bkf.identification import IdentifyingSweep
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import FREQUENCIES, Model
 from specklekit.methods.bkf.sweep import Sweep
+from specklekit.methods.speckle.model import amplitude_speckle
 
 #: a(p, q) of stable models, none of them symmetric.
 MODELS = {

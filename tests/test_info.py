@@ -20,10 +20,11 @@ def test_looks_and_correlation_hold_among_waves(cli, looks, correlation):
 
 
 @pytest.mark.parametrize("looks", [1, 4, 12])
-def test_looks_hold_among_edges_and_bright_targets(cli, looks):
+@pytest.mark.parametrize("targets", [120, 1500])
+def test_looks_hold_among_edges_and_bright_targets(cli, looks, targets):
     random = np.random.default_rng(looks)
     scene = np.kron(10 ** random.uniform(-1, 1, (9, 7)), np.ones((71, 93)))
-    scene[tuple(random.integers(0, 630, (2, 120)))] *= 1000
+    scene[tuple(random.integers(0, 630, (2, targets)))] *= 10 ** random.uniform(2, 6, targets)
     write("fields.tif", scene * speckle(scene.shape, looks))
     assert band(cli, "fields.tif")["looks"] == pytest.approx(looks, rel=0.05)
 

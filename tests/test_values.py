@@ -62,7 +62,7 @@ def test_a_target_60_db_up_leaves_no_trail(cli, command):
 
 def stack(path, names=()):
     rows, columns = np.indices(SHAPE)
-    bands = [scene(), 30 + columns / 20 + rows / 900, 0.2 * scene()[::-1], 1.0 + (rows > 70)]
+    bands = [scene(), 30 + columns / 20 + rows / 900, 0.2 * scene()[::-1], rows > 70]
     with rasterio.open(write(path, bands), "r+") as dataset:
         for index, name in enumerate(names, 1):
             dataset.set_band_description(index, name)

@@ -1,12 +1,13 @@
 """The `specklekit` program: its commands, its signals and its exit statuses."""
 
+import gc
 import importlib
 import os
 import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
-from types import FrameType
+from types import FrameType, ModuleType
 
 import click
 
@@ -80,8 +81,13 @@ def main() -> None:
     """The console script."""
     # The engine's threads fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pyFFTW's imitations of other libraries import scipy.fft and Dask, which takes half a second.
+    sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
+    gc.set_threshold(50_000)  # imports make many objects, and no garbage to look for
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, _stop)
-    sys.exit(invoke())
+    status = invoke()
+    gc.freeze()  # or the interpreter would sift through numba before it exits
+    sys.exit(status)

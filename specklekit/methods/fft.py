@@ -52,12 +52,6 @@ def ifft(spectrum: np.ndarray, axes: tuple[int, ...] = (-1,)) -> np.ndarray:
     return _plan("complex", spectrum.shape, axes, forward=False)(spectrum)
 
 
-def whole_plane(half: np.ndarray, columns: int) -> np.ndarray:
-    """Mirror an even, real function on `rfft2`'s half plane into `fft2`'s layout."""
-    opposite_rows = np.roll(half[..., ::-1, :], 1, axis=-2)
-    return np.concatenate([half, opposite_rows[..., (columns - 1) // 2 : 0 : -1]], axis=-1)
-
-
 class _Plan:
     """One transform with its buffers. It starts estimated, and is measured once it proves busy."""
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from specklekit.methods import fft
+from specklekit.methods.bins import bin_radius, whole_plane
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.methods.deviations import Deviations
-from specklekit.methods.speckle.floor import bin_radius
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.peaks import chance_ratio
 
@@ -111,7 +111,7 @@ class SampleSpectrum:
         """
         gain = response(kernel, self.shape).astype(float)
         variance, output, with_input = (
-            float(fft.whole_plane(self.power * gain**n, self.shape[1]).mean()) for n in (0, 2, 1)
+            float(whole_plane(self.power * gain**n, self.shape[1]).mean()) for n in (0, 2, 1)
         )
         with_noise = float(np.sum(_central(kernel, noise.shape) * _central(noise, kernel.shape)))
         return variance, output, with_input - with_noise
@@ -127,7 +127,7 @@ class SampleSpectrum:
         best = np.mean(found * coarse.scene**2 / np.maximum(coarse.image.power, 1e-30))
         nearest = np.ix_(*(np.rint(np.fft.fftfreq(n) * side).astype(int) for n in self.shape))
         gain, power = (
-            fft.whole_plane(x, self.shape[1]) for x in (response(kernel, self.shape), self.power)
+            whole_plane(x, self.shape[1]) for x in (response(kernel, self.shape), self.power)
         )
         with_waves = np.mean(gain * found[nearest] * (power - floor[nearest]))
         return float(with_waves / np.sqrt(np.mean(gain**2 * power, dtype=float) * best + 1e-300))
@@ -145,7 +145,7 @@ class PredictiveFilter(BlockFilter):
     def __init__(self, kernel: np.ndarray, deviations: Deviations):
         self.kernel, self.deviations = kernel, deviations
         self.halo = kernel.shape[0] // 2, kernel.shape[1] // 2
-        down, across = (fft.fast_length(max(1024, 5 * reach)) - 2 * reach for reach in self.halo)
+        down, across = (fft.fast_length(max(512, 6 * reach)) - 2 * reach for reach in self.halo)
         self.block = down, across
         self._responses = functools.lru_cache(4)(self._make_responses)
 

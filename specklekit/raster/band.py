@@ -172,7 +172,7 @@ class Band:
         raw, masks = self._fetch(view.clipped(shape), with_masks=True)
         core = box.within(view.clipped(shape))
         missing = [mask[core] == 0 for mask in masks]
-        if 0 not in self._nodata and (zero := raw == 0).any():
+        if 0 not in self._nodata and not self.auxiliary and (zero := raw == 0).any():
             missing.append(self._zero_fill(zero, view, box))
         raw = raw[core]
         with np.errstate(over="ignore", invalid="ignore"):

@@ -31,17 +31,20 @@ class Engine:
 
     def __init__(self, threads: int, memory: int):
         self.threads = threads
-        spare = max(memory - _LIBRARIES, memory // 4)
-        self._cache_limit = spare * 2 // 5
-        self._budget = spare - self._cache_limit
-        self._cache = 24 << 20
-        set_gdal_config("GDAL_CACHEMAX", min(self._cache, self._cache_limit))
+        self._spare = max(memory - _LIBRARIES, memory // 4)
+        self._cache = 0
+        self._grow_cache(24 << 20)
+        _keep_freed_memory()
 
     def make_room_for(self, source: Source) -> None:
         """Let GDAL keep a row of blocks, or a file in strips would be decoded again for each."""
         rows = min(_CACHE_ROWS + source.block_height, source.grid.shape[0])
-        self._cache += rows * source.row_bytes
-        set_gdal_config("GDAL_CACHEMAX", min(self._cache, self._cache_limit))
+        self._grow_cache(rows * source.row_bytes)
+
+    def _grow_cache(self, size: int) -> None:
+        self._cache = min(self._cache + size, self._spare * 2 // 5)
+        self._budget = self._spare - self._cache
+        set_gdal_config("GDAL_CACHEMAX", self._cache)
 
     def map(
         self, work: Callable[[Item], Result], items: Sequence[Item], label: str, bytes_each: int = 0
@@ -111,6 +114,14 @@ class Engine:
             halo=method.halo,
             bytes_per_pixel=method.bytes_per_pixel,
         )
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each block's arrays to the system, and faulting them in again.
+
+    It keeps free memory up to twice the largest block, under 32 MiB, that it has seen freed.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 def _with_progress(items: Sequence[Item], label: str) -> Iterator[Item]:

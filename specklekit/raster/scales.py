@@ -58,7 +58,7 @@ def scale_from_labels(labels: dict[str, str | None]) -> Verdict | None:
 
 def scale_from_values(tiles: list[np.ndarray], integer: bool) -> Verdict:
     """Guess the scale from sampled values, with a doubt where their distribution disagrees."""
-    values = np.concatenate([tile[np.isfinite(tile)] for tile in tiles]).astype(float)
+    values = np.concatenate([tile[np.isfinite(tile)][::5] for tile in tiles]).astype(float)
     negative = np.mean(values < 0)
     if 0.3 < negative < 0.7 and abs(values.mean()) < 0.25 * values.std():
         return Verdict("field", "the values lie evenly about zero")

@@ -95,6 +95,7 @@ class Source:
                 plain[band] = None
         some_image = not all(plain.values())
         for band, reason in plain.items():
+            # From here on its zeros are data: a class of a mask, say.
             band.auxiliary = reason if some_image or reason == _EMPTY else None
         if ColorInterp.red in self._dataset.colorinterp and self.dtype == "uint8":
             self.warnings.append(

@@ -69,7 +69,7 @@ def _covariance(job: Job[Acf], band: Band, max_lag: int, unit: float) -> np.ndar
 
     count, total = np.sum(list(job.engine.scan(band.shape, moments, "averaging")), axis=0)
     down, across = (
-        fft.fast_length(min(size + 2 * max_lag, max(1024, 3 * max_lag))) for size in band.shape
+        fft.fast_length(min(size + 2 * max_lag, max(512, 3 * max_lag))) for size in band.shape
     )
 
     def products(box: Box) -> np.ndarray:

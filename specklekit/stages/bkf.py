@@ -7,8 +7,9 @@ from rasterio.errors import RasterioError
 
 from specklekit._errors import DataError
 from specklekit.methods.bkf.blur import LARGEST_PSF, unit_psf
-from specklekit.methods.bkf.degradation import Degradation, amplitude_speckle
+from specklekit.methods.bkf.degradation import Degradation
 from specklekit.methods.bkf.filter import AmplitudeKalman, BlockKalman
+from specklekit.methods.speckle.model import amplitude_speckle
 from specklekit.raster.band import Band, Domain
 from specklekit.raster.opening import cause, open_dataset
 from specklekit.stages.filtering import filter_bands

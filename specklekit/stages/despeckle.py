@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from specklekit.methods import classic
-from specklekit.methods.bkf.degradation import amplitude_speckle
 from specklekit.methods.blockwise import BlockFilter
 from specklekit.methods.nonlocal_filter import Nonlocal
+from specklekit.methods.speckle.model import amplitude_speckle
 from specklekit.raster.band import Band, Domain
 from specklekit.stages.filtering import filter_bands
 from specklekit.stages.job import Job

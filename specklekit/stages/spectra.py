@@ -39,7 +39,9 @@ def sample(band: Band, domain: Domain, segment: int | None = None) -> list[tuple
     if band.shape[0] * band.shape[1] <= 4 * side * side:
         whole = Box(0, 0, *band.shape)
         return [(whole, band.read(whole, domain))]
-    return band.sample_boxes(domain, 3 * side // 4, 9 if side <= 1024 else 1)
+    if domain == "stored":  # a predictor's long lags need large tiles
+        return band.sample_boxes(domain, 3 * side // 4, 4)
+    return band.sample_boxes(domain, side // 2, 9)
 
 
 def plan(

@@ -1,11 +1,10 @@
 """wiener2d: find the noise floor on a sample of the image, then filter with local spectra."""
 
-import contextlib
 import logging
 
 import numpy as np
 
-from specklekit._errors import DataError
+from specklekit.methods.bins import resampled
 from specklekit.methods.spectra.backdrop import Backdrop
 from specklekit.methods.spectra.debias import debias, measure_covariance
 from specklekit.methods.spectra.peaks import find_peaks
@@ -33,18 +32,16 @@ def run(job: Job[Wiener2d]) -> list[Report]:
 def _for_speckle(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:
     parameters = job.parameters
     tiles = [values for _, values in spectra.sample(band, "intensity", parameters.segment)]
-    estimator, image = spectra.plan(job, band, "intensity", parameters.segment, tiles=tiles)
+    _, image = spectra.plan(job, band, "intensity", parameters.segment, tiles=tiles)
     speckle = measure_covariance(image)
-    if not parameters.segment:
-        longest = max((peak.wavelength for peak in find_peaks(debias(image, speckle))), default=0)
-        if (side := filter_segment(image.taper.side, longest, band.shape)) != image.taper.side:
-            with contextlib.suppress(DataError):  # gaps may leave no room for it
-                estimator, image = spectra.plan(job, band, "intensity", side, tiles=tiles)
     speckle = speckle.with_looks(parameters.looks or speckle.looks)
     log.info("%s: %.2f looks", band.name, speckle.looks)
     spectrum, side = debias(image, speckle), image.taper.side
-    noise = Multiplied(estimator.backdrop or Backdrop.measure(tiles, side))
-    return LocalWiener(noise, spectrum.floor, parameters.looks is None, _passband(job, side)), {
+    if not parameters.segment:
+        longest = max((peak.wavelength for peak in find_peaks(spectrum)), default=0)
+        side = filter_segment(side, longest, band.shape)
+    noise, floor = Multiplied(Backdrop.measure(tiles, side)), resampled(spectrum.floor, side)
+    return LocalWiener(noise, floor, parameters.looks is None, _passband(job, side)), {
         "segment": side,
         "looks": speckle.looks,
         "speckle_correlation": speckle.neighbour_correlation,

@@ -1,6 +1,5 @@
 """What happened to the scene (eq. 13), and what that leaves for the filter to remove."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,14 +82,6 @@ class Noise:
         """Return the variance where the mean of y² is `power` (eqs 19 and 21)."""
         share = self.speckle / (1 + self.speckle)
         return share * power + ((1 - share) * self.additive + _LEAST_NOISE)
-
-
-def amplitude_speckle(looks: float) -> tuple[float, float]:
-    """Return the mean and standard deviation of the square root of unit-mean Gamma speckle."""
-    log_mean = math.lgamma(looks + 0.5) - math.lgamma(looks) - math.log(looks) / 2
-    if looks > 1e3:  # the difference above loses its digits
-        log_mean = -1 / (8 * looks)
-    return math.exp(log_mean), math.sqrt(-math.expm1(2 * log_mean))
 
 
 def speckle_colour(speckle: Speckle | None) -> np.ndarray | None:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from specklekit.methods.bkf.best import BestPreset
-from specklekit.methods.bkf.degradation import Degradation, amplitude_speckle
+from specklekit.methods.bkf.degradation import Degradation
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.paper import PaperPreset
 from specklekit.methods.bkf.planes import fill_gaps
 from specklekit.methods.bkf.survey import survey
 from specklekit.methods.blockwise import BlockFilter, Pair
-from specklekit.methods.speckle.model import Speckle
+from specklekit.methods.speckle.model import Speckle, amplitude_speckle
 from specklekit.methods.speckle.patches import cut_patches
 
 _PRESETS: dict[str, type[BestPreset | PaperPreset]] = {"best": BestPreset, "paper": PaperPreset}
@@ -37,7 +37,6 @@ class BlockKalman(BlockFilter):
         order: int = 2,
         preset: str = "best",
     ):
-        _keep_freed_memory()
         lattice = Lattice(order)
         self.halo = (_RUN_IN, max(32, 16 + lattice.rim))
         self.survey = survey(tiles, degradation)
@@ -87,14 +86,6 @@ class AmplitudeKalman(BlockKalman):
 
     def _cell(self, cell: np.ndarray) -> np.ndarray:
         return np.square(super()._cell(_root(cell)))
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each cell's planes to the system, which would cost 25% more.
-
-    It keeps free memory up to twice the largest block, under 32 MiB, that it has seen freed.
-    """
-    np.empty(30 << 20, np.uint8)
 
 
 def _root(intensity: np.ndarray) -> np.ndarray:

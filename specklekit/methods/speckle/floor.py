@@ -78,12 +78,6 @@ def smooth_bins(values: np.ndarray, passes: int = 1) -> np.ndarray:
     return values
 
 
-def bin_radius(side: int) -> np.ndarray:
-    """Return each bin's distance from zero wavenumber, in bins, in `fft2` layout."""
-    index = np.fft.fftfreq(side, 1 / side)
-    return np.hypot(index[:, None], index)
-
-
 def _fit(
     power: np.ndarray,
     averages: float,

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from specklekit._errors import DataError
-from specklekit.methods.speckle.floor import bin_radius, fit_floor
+from specklekit.methods.bins import bin_radius, whole_plane
+from specklekit.methods.speckle.floor import fit_floor
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.speckle.patches import cut_patches
 
@@ -47,8 +48,8 @@ def _measure(patches: np.ndarray, looks: float | None) -> Speckle:
     taper = np.sin(np.pi * (np.arange(side) + 0.5) / side).astype(np.float32)
     low = bin_radius(side) <= np.clip(side / 10, 1.5, 3.2)
     power = _periodograms(patches, np.outer(taper, taper))
-    calm = _calmest(power, low)
-    mean = power[calm].mean(axis=0, dtype=float)
+    calm = _calmest(power, low[:, : side // 2 + 1])
+    mean = whole_plane(power[calm].mean(axis=0, dtype=float), side)
     floor = fit_floor(mean, len(calm), ~low)
 
     # Goldfinger (1982) eq. 41 at zero lag: the floor's variance is (1 + the scene's) / looks.
@@ -68,7 +69,7 @@ def _relative_patches(tiles: Sequence[np.ndarray], sides: Sequence[int]) -> np.n
     for side in sides:
         hop = side // 2 if pixels < 600 * side * side else side
         patches = np.concatenate([cut_patches(tile, side, hop) for tile in tiles])
-        valid = ~np.isnan(patches)
+        valid = patches <= _brightest_speckle(patches)  # NaN is not
         counts = valid.sum(axis=(1, 2))
         mean = np.where(valid, patches, 0).sum(axis=(1, 2), dtype=float) / np.maximum(counts, 1)
         keep = (counts >= 0.9 * side * side) & (mean > 0)
@@ -82,9 +83,21 @@ def _relative_patches(tiles: Sequence[np.ndarray], sides: Sequence[int]) -> np.n
     return best
 
 
+def _brightest_speckle(patches: np.ndarray) -> np.ndarray:
+    """Return each patch's bound on speckle, which one look passes once in a million pixels.
+
+    Brighter pixels are targets. They may be in every patch, so they go one by one.
+    """
+    some = np.nan_to_num(
+        patches.reshape(len(patches), patches.shape[1] ** 2)[:, :: len(patches.T) // 10 | 1]
+    )
+    middle, high = np.sort(some)[:, [some.shape[1] // 2, int(0.95 * some.shape[1])]].T
+    return np.where(high > middle, middle + 6 * (high - middle), np.inf)[:, None, None]
+
+
 def _periodograms(patches: np.ndarray, taper: np.ndarray) -> np.ndarray:
     # These transforms are tiny: numpy does them all in less time than FFTW takes to import.
-    spectra = np.fft.fft2(patches * taper)
+    spectra = np.fft.rfft2(patches * taper)
     return (np.square(spectra.real) + np.square(spectra.imag)) / np.square(taper).sum()
 
 

@@ -1,5 +1,6 @@
 """The statistics of intensity speckle."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,14 @@ class Speckle:
             _cosine_series(self.between_rows, row_frequency),
             _cosine_series(self.between_columns, column_frequency),
         )
+
+
+def amplitude_speckle(looks: float) -> tuple[float, float]:
+    """Return the mean and standard deviation of the square root of unit-mean Gamma speckle."""
+    log_mean = math.lgamma(looks + 0.5) - math.lgamma(looks) - math.log(looks) / 2
+    if looks > 1e3:  # the difference above loses its digits
+        log_mean = -1 / (8 * looks)
+    return math.exp(log_mean), math.sqrt(-math.expm1(2 * log_mean))
 
 
 def _cosine_series(correlations: tuple[float, ...], frequency: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from specklekit.methods.geometry import PixelGeometry
-from specklekit.methods.spectra.debias import Debiased, local_floor
+from specklekit.methods.spectra.debias import Debiased, floor_height
 from specklekit.methods.spectra.marginals import gaussian_cutoff, marginal
 from specklekit.methods.spectra.peaks import Peak, find_peaks
 from specklekit.methods.spectra.planning import FEWEST_CRESTS, SMALLEST
@@ -27,7 +27,8 @@ class Cell:
 
 def analyse_cell(image: Spectrum, floor: np.ndarray, azimuth_axis: int | None) -> Cell:
     """Debias a cell by the scene's floor, scaled: it has too few segments to fit its own."""
-    spectrum = Debiased(image, local_floor(image.power, floor, image.averages))
+    power, floor = (np.ascontiguousarray(x, np.float32) for x in (image.power, floor))
+    spectrum = Debiased(image, floor * floor_height(power, floor, image.averages))
     peaks, cutoff = find_peaks(spectrum), None
     chance = max(0.05, 24 / math.sqrt(image.averages * image.power.size)) * spectrum.floor.mean()
     if azimuth_axis is not None and (peaks or spectrum.variance > chance):

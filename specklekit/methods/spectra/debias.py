@@ -11,7 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.speckle.floor import Floor, bin_radius, fit_floor
+from specklekit.methods.bins import bin_radius
+from specklekit.methods.jit import kernel
+from specklekit.methods.speckle.floor import Floor, fit_floor
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.spectra.welch import Spectrum
@@ -119,6 +121,7 @@ def debias(image: Spectrum, speckle: SpeckleCovariance) -> Debiased:
     return Debiased(image, floor, speckle.error)
 
 
+@functools.lru_cache(1)  # planning and debiasing often ask about the same spectrum
 def find_floor(image: Spectrum) -> Floor:
     """Fit the smooth floor of a spectrum, whether its noise multiplies or adds."""
     usable = bin_radius(image.taper.side) > 2
@@ -137,19 +140,26 @@ def measure_covariance(image: Spectrum) -> SpeckleCovariance:
     return SpeckleCovariance(bias / np.maximum(scene + _overlap(taper, rows, columns), 0.05))
 
 
-def local_floor(power: np.ndarray, shape: np.ndarray, averages: float) -> np.ndarray:
-    """Scale a scene-wide floor to a part of the scene, by the bins that do not stand above it.
+@kernel
+def floor_height(power: np.ndarray, shape: np.ndarray, averages: float) -> float:
+    """Return the factor that fits a scene-wide floor to a part of the scene.
 
-    Any layout will do, as long as both arrays share it.
+    It is the mean ratio of the bins that do not stand above it, on the first half plane.
     """
-    strong = shape > 0.05 * shape.max()
-    ratio = power[strong] / shape[strong]
+    power, shape = power[: len(power) // 2].reshape(-1), shape[: len(shape) // 2].reshape(-1)
+    faint = 0.05 * shape.max()
     # Speckle alone passes this bound so seldom that cutting there costs under 1% of the mean.
     bound = 1 + 3.5 / math.sqrt(averages) + 3 / averages
-    level = float(np.median(ratio[::7]))
-    for _ in range(2):
-        level = float(ratio[ratio <= bound * level].mean())
-    return level * shape
+    height = np.inf
+    for _ in range(5):
+        total = count = 0.0
+        for k in range(len(power)):
+            ratio = power[k] / shape[k]
+            counts = (shape[k] > faint) & (ratio <= bound * height)
+            total += ratio if counts else 0.0
+            count += 1.0 if counts else 0.0
+        height = total / max(count, 1.0)
+    return height
 
 
 def _overlap(taper: Taper, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -3,6 +3,8 @@
 `axis` is the one that wavenumber runs along: 1 for the spectrum of the rows, 0 for the columns'.
 """
 
+import functools
+
 import numpy as np
 
 from specklekit.methods.spectra.taper import Taper
@@ -45,7 +47,13 @@ def gaussian_cutoff(power: np.ndarray, taper: Taper) -> float | None:
     """
     lags = np.arange(taper.side // 4 + 1)
     covariance = np.fft.ifft(power).real[lags] / taper.overlap[lags]
-    cutoffs = np.geomspace(2, taper.side, 240)
-    shapes = np.exp(-((np.pi * lags / cutoffs[:, None]) ** 2))
-    best = int(np.argmax(shapes @ covariance / np.linalg.norm(shapes, axis=1)))
+    cutoffs, shapes = _gaussians(taper.side, len(lags))
+    best = int(np.argmax(shapes @ covariance))
     return float(cutoffs[best]) if 0 < best < len(cutoffs) - 1 else None
+
+
+@functools.lru_cache(1)
+def _gaussians(longest: int, lags: int) -> tuple[np.ndarray, np.ndarray]:
+    cutoffs = np.geomspace(2, longest, 240)
+    shapes = np.exp(-((np.pi * np.arange(lags) / cutoffs[:, None]) ** 2))
+    return cutoffs, shapes / np.linalg.norm(shapes, axis=1, keepdims=True)

@@ -2,13 +2,14 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
+from specklekit.methods.bins import bin_radius
 from specklekit.methods.jit import kernel
-from specklekit.methods.speckle.floor import bin_radius
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.taper import Taper
 
@@ -71,18 +72,13 @@ def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
     ratio, done = (1 + scene / floor).astype(np.float32), 0
     slow = _slow_bins(taper.side)
     ratio[0, 0] = ratio[slow].max()  # it went out with the means
-    claimed = np.zeros(ratio.shape, bool)
+    barred = slow.copy()
     peaks: list[Peak] = []
     for passes in _SMOOTHINGS:
         ratio, done = blur(ratio, passes - done), passes
         threshold = max(_threshold(taper, spectrum.image.averages, passes), 1 + _MISFIT)
-        for row, column in _summits(ratio, threshold)[: 8 * _MOST]:
-            top = ratio[row, column]
-            valley = max(top / max(threshold, _PROMINENCE), 1 + 0.3 * (top - 1))
-            hill, alone = _flood(ratio, row, column, valley, slow | claimed)
-            if alone and _rise(ratio, floor, row, column) > threshold:
-                claimed |= hill | np.roll(hill[::-1, ::-1], 1, axis=(0, 1))
-                peaks += _describe(spectrum, scene, row, column, hill)
+        for row, column, area in _hills(ratio, floor, threshold, barred):
+            peaks += _describe(spectrum, row, column, area)
     peaks = [peak for peak in peaks if peak.wavelength < longest]
     return _distinct(sorted(peaks, key=lambda peak: -peak.density), taper.side)[:_MOST]
 
@@ -104,40 +100,20 @@ def _slow_bins(side: int) -> np.ndarray:
     return bin_radius(side) <= _SLOW
 
 
-def _rise(ratio: np.ndarray, floor: np.ndarray, row: int, column: int) -> float:
-    """How far the image's own spectrum climbs on the way out to a bin.
-
-    A hill that is only a misfit of the floor lies on a falling slope.
-    """
-    side = len(ratio)
-    end = (np.array([row, column]) + side // 2) % side - side // 2
-    ray = tuple(np.rint(np.linspace(0, end, 32)).astype(int).T)
-    power = ratio[ray] * floor[ray]
-    return float(power[-1] / max(power.min(), 1e-30))
-
-
-def _describe(
-    spectrum: Debiased, scene: np.ndarray, row: int, column: int, hill: np.ndarray
-) -> list[Peak]:
+def _describe(spectrum: Debiased, row: int, column: int, area: int) -> list[Peak]:
     """Place a peak between bins by a mean shift under a Gaussian, which has no bias on a
     symmetric hill and stays near the top of a ridge."""
-    taper, side = spectrum.image.taper, len(scene)
+    taper, scene, side = spectrum.image.taper, spectrum.scene, len(spectrum.floor)
     start = (np.array([row, column]) + side // 2) % side - side // 2
-    sigma = float(
-        np.clip(0.5 * math.sqrt(hill.sum() / np.pi), 1.2, max(1.2, 0.1 * math.hypot(*start)))
-    )
+    sigma = float(np.clip(0.5 * math.sqrt(area / np.pi), 1.2, max(1.2, 0.1 * math.hypot(*start))))
     reach = min(math.ceil(4 * sigma) + 1, side // 2 - 1)
     bins = start + np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
     bins = bins[(bins @ start > 0) & (np.hypot(*bins.T) > _SLOW)]  # not the mirror image's side
     index = tuple((bins % side).T)
-    power, place = scene[index], start.astype(float)
-    for _ in range(40):
-        weights = np.exp(-0.5 * np.square(bins - place).sum(axis=1) / sigma**2)
-        if (mass := weights @ power) <= 0:
-            return []
-        place = place + (step := (weights * power) @ (bins - place) / mass)
-        if step @ step < 1e-5:
-            break
+    power = scene[index]
+    place, weights, mass = _shift_to_mean(bins.astype(float), power, start.astype(float), sigma)
+    if mass <= 0:
+        return []
     if not _SLOW + 0.5 <= math.hypot(*place) <= side / _SHORTEST or math.dist(place, start) > reach:
         return []
 
@@ -200,37 +176,87 @@ def blur(values: np.ndarray, passes: int) -> np.ndarray:
     return values
 
 
-def _summits(ratio: np.ndarray, threshold: float) -> list[tuple[int, int]]:
-    """Return the local maxima above a threshold, on one half plane, highest first."""
-    side = len(ratio)
-    rows, columns = np.nonzero(ratio[: side // 2 + 1] > threshold)
-    heights = ratio[rows, columns]
-    steps = np.arange(-1, 2)
-    nearby = ratio[
-        (rows[:, None, None] + steps[:, None]) % side, (columns[:, None, None] + steps) % side
-    ]
-    tops = np.flatnonzero(heights >= nearby.max(axis=(1, 2), initial=0))
-    return [
-        (int(rows[i]), int(columns[i])) for i in tops[np.argsort(-heights[tops], kind="stable")]
-    ]
+@kernel
+def _shift_to_mean(
+    bins: np.ndarray, power: np.ndarray, place: np.ndarray, sigma: float
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return where the mean shift ends, the bins' weights there, and their weighted power."""
+    weights, mass = np.empty(len(bins)), 0.0
+    for _ in range(40):
+        mass = down = across = 0.0
+        for k in range(len(bins)):
+            dy, dx = bins[k, 0] - place[0], bins[k, 1] - place[1]
+            weights[k] = math.exp(-0.5 * (dy * dy + dx * dx) / sigma**2)
+            share = weights[k] * power[k]
+            mass, down, across = mass + share, down + share * dy, across + share * dx
+        if mass <= 0 or down * down + across * across < 1e-5 * mass * mass:
+            break
+        place[0] += down / mass
+        place[1] += across / mass
+    return place, weights, mass
+
+
+def _hills(
+    ratio: np.ndarray, floor: np.ndarray, threshold: float, barred: np.ndarray
+) -> Iterator[tuple[int, int, int]]:
+    """Yield the top and the area of each hill that stands alone, highest first, and bar it."""
+    rows, columns = np.nonzero(_summits(ratio, threshold, barred))
+    for index in np.argsort(-ratio[rows, columns], kind="stable")[: 8 * _MOST]:
+        row, column = int(rows[index]), int(columns[index])
+        top = float(ratio[row, column])
+        valley = max(top / max(threshold, _PROMINENCE), 1 + 0.3 * (top - 1))
+        if _rise(ratio, floor, row, column) > threshold and (
+            area := _claim(ratio, row, column, valley, barred)
+        ):
+            yield row, column, area
 
 
 @kernel
-def _flood(
-    ratio: np.ndarray, row: int, column: int, valley: float, barred: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    """Return the hill above `valley`, and whether it holds no barred bin and no higher one."""
+def _summits(ratio: np.ndarray, threshold: float, barred: np.ndarray) -> np.ndarray:
+    """Mark the local maxima above a threshold, on one half plane."""
+    side = len(ratio)
+    tops = np.zeros((side // 2 + 1, side), np.bool_)
+    for i in range(len(tops)):
+        for j in range(side):
+            if ratio[i, j] > threshold and not barred[i, j]:
+                tops[i, j] = True
+                for y in range(i - 1, i + 2):
+                    for x in range(j - 1, j + 2):
+                        tops[i, j] &= ratio[y % side, x % side] <= ratio[i, j]
+    return tops
+
+
+@kernel
+def _rise(ratio: np.ndarray, floor: np.ndarray, row: int, column: int) -> float:
+    """How far the image's own spectrum climbs on the way out to a bin.
+
+    A hill that is only a misfit of the floor lies on a falling slope.
+    """
+    side, lowest = len(ratio), np.inf
+    signed = column - side if 2 * column >= side else column
+    for step in range(32):
+        i, j = round(row * step / 31), round(signed * step / 31)
+        lowest = min(lowest, ratio[i, j] * floor[i, j])
+    return ratio[row, column] * floor[row, column] / max(lowest, 1e-30)
+
+
+@kernel
+def _claim(ratio: np.ndarray, row: int, column: int, valley: float, barred: np.ndarray) -> int:
+    """Bar the hill above `valley` and return its area; or 0, if it meets a barred or higher bin."""
     side, top = len(ratio), ratio[row, column] * 1.0001  # its own mirror image is not higher
-    hill, stack = np.zeros(ratio.shape, np.bool_), [(row, column)]
-    hill[row, column] = True
-    while stack:
-        i, j = stack.pop()
+    seen, hill, done = np.zeros(ratio.shape, np.bool_), [(row, column)], 0
+    seen[row, column] = True
+    while done < len(hill):
+        i, j = hill[done]
+        done += 1
         if barred[i, j] or ratio[i, j] > top:
-            return hill, False
+            return 0
         for down in range(-1, 2):
             for across in range(-1, 2):
                 y, x = (i + down) % side, (j + across) % side
-                if ratio[y, x] > valley and not hill[y, x]:
-                    hill[y, x] = True
-                    stack.append((y, x))
-    return hill, True
+                if ratio[y, x] > valley and not seen[y, x]:
+                    seen[y, x] = True
+                    hill.append((y, x))
+    for i, j in hill:
+        barred[i, j] = barred[-i, -j] = True
+    return len(hill)

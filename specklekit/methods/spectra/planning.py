@@ -1,11 +1,12 @@
 """Choosing, from a sample of a scene, how its spectra are to be taken."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.methods.bins import resampled
 from specklekit.methods.spectra.backdrop import Backdrop
 from specklekit.methods.spectra.debias import Debiased, find_floor
 from specklekit.methods.spectra.peaks import find_peaks
@@ -15,6 +16,7 @@ from specklekit.methods.spectra.welch import PowerSum, Spectrum, sum_periodogram
 SMALLEST = 16
 USUAL = 128
 LARGEST = 512  # that is chosen unasked; tiles of a sample should be this large
+_LEAST_SEA = 0.2  # of the segments
 _ENOUGH = 4  # segments
 FEWEST_CRESTS = 2.75  # in a segment, to part waves from changes of brightness
 
@@ -37,15 +39,11 @@ class Estimator:
 
     @property
     def reach(self) -> int:
-        """The margin that `sum_block` needs about its segments."""
+        """The margin that `clean` needs."""
         return self.backdrop.reach if self.backdrop else 0
 
-    def sum_block(self, block: np.ndarray) -> PowerSum:
-        """Sum the periodograms within a block's margin. The block is overwritten."""
-        return self.sum_clean(self.clean(block))
-
     def clean(self, block: np.ndarray) -> np.ndarray:
-        """Return the block without its margin, and with ships and shores missing."""
+        """Return the block without its margin, and with ships and shores missing, in place."""
         if self.backdrop is None:
             return block
         return self.backdrop.sea_only(block)[self.reach : -self.reach, self.reach : -self.reach]
@@ -54,11 +52,13 @@ class Estimator:
         """Sum the periodograms of a part of what `clean` returned."""
         return sum_periodograms(block, self.taper, self.unit, skip_shores=self.backdrop is not None)
 
-    def sum_tiles(self, tiles: Sequence[np.ndarray]) -> PowerSum:
-        """Sum over the tiles of a sample, each taken as an image of its own."""
-        usable = (tile for tile in tiles if min(tile.shape) >= self.taper.side)
-        padded = (np.pad(tile, self.reach, constant_values=np.nan) for tile in usable)
-        return sum(map(self.sum_block, padded), PowerSum())
+    def clean_tiles(self, tiles: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Clean copies of a sample's tiles, each taken as an image of its own."""
+        return [self.clean(np.pad(tile, self.reach, constant_values=np.nan)) for tile in tiles]
+
+    def sum_tiles(self, clean: Sequence[np.ndarray]) -> PowerSum:
+        """Sum the periodograms of clean tiles."""
+        return sum(map(self.sum_clean, clean), PowerSum())
 
 
 def plan(
@@ -76,30 +76,33 @@ def plan(
     missing pixels, or doubled until it resolves the longest waves below `longest` pixels.
     """
 
-    def attempt(side: int) -> tuple[Estimator, PowerSum]:
+    def attempt(side: int) -> tuple[Estimator, PowerSum, Sequence[np.ndarray]]:
         plain = Estimator(Taper(taper, side), unit)
-        everything = plain.sum_tiles(tiles)
-        if unit is None and everything.segments:
-            screened = Estimator(plain.taper, None, Backdrop.measure(tiles, side))
-            if (sea := screened.sum_tiles(tiles)).segments >= everything.segments / 5:
-                return screened, sea
-        return plain, everything
+        if unit is not None:
+            return plain, plain.sum_tiles(tiles), tiles
+        screened = Estimator(plain.taper, None, Backdrop.measure(tiles, side))
+        sea = screened.sum_tiles(clean := screened.clean_tiles(tiles))
+        if sea.segments * plain.taper.hop**2 < _LEAST_SEA * sum(tile.size for tile in tiles):
+            everything = plain.sum_tiles(tiles)
+            if sea.segments < _LEAST_SEA * everything.segments:
+                return plain, everything, tiles
+        return screened, sea, clean
 
     side = segment or USUAL
-    estimator, total = attempt(side)
+    estimator, total, clean = attempt(side)
     while not segment and total.segments < _ENOUGH and side > SMALLEST:
-        estimator, total = attempt(side := side // 2)
+        estimator, total, clean = attempt(side := side // 2)
     if not total.segments:
         remedy = "; lower --segment" if side > SMALLEST else ""
         raise DataError(f"too small for a spectrum: no {side} × {side} segment is valid{remedy}")
-    if (
-        not segment
-        and side == USUAL
-        and (side := _side_for_long_waves(tiles, estimator, longest)) > USUAL
-    ):
-        larger, its_total = attempt(side)
-        estimator, total = (larger, its_total) if its_total.segments else (estimator, total)
-    return estimator, total.spectrum(estimator.taper)
+    spectrum = total.spectrum(estimator.taper)
+    if not segment and side == USUAL:
+        side = _side_for_long_waves(clean, estimator, spectrum, longest)
+    if side != estimator.taper.side:
+        larger, total, _ = attempt(side)
+        if total.segments:
+            return larger, total.spectrum(larger.taper)
+    return estimator, spectrum
 
 
 def deviation_unit(tiles: Sequence[np.ndarray]) -> float:
@@ -107,15 +110,14 @@ def deviation_unit(tiles: Sequence[np.ndarray]) -> float:
     return float(max(np.nanmax(np.abs(tile[::3, ::3]), initial=0) for tile in tiles)) or 1.0
 
 
-def _side_for_long_waves(tiles: Sequence[np.ndarray], usual: Estimator, longest: float) -> int:
+def _side_for_long_waves(
+    clean: Sequence[np.ndarray], usual: Estimator, its_spectrum: Spectrum, longest: float
+) -> int:
     for side in (LARGEST, LARGEST // 2):
-        probe = Estimator(Taper("hann", side), usual.unit, usual.backdrop)
-        if sum(min(tile.shape) >= side for tile in tiles) * (LARGEST // side) ** 2 < _ENOUGH:
-            continue
-        if (total := probe.sum_tiles(tiles)).segments >= _ENOUGH:
-            spectrum = total.spectrum(probe.taper)
-            peaks = find_peaks(Debiased(spectrum, find_floor(spectrum).power), longest)
+        probe = replace(usual, taper=Taper("hann", side))
+        if (total := probe.sum_tiles(clean)).segments >= _ENOUGH:
+            floor = resampled(find_floor(its_spectrum).power, side)
+            peaks = find_peaks(Debiased(total.spectrum(probe.taper), floor), longest)
             wavelength = max((peak.wavelength for peak in peaks), default=0)
-            sides = (s for s in (USUAL, 2 * USUAL) if s >= FEWEST_CRESTS * wavelength)
-            return next(sides, side)
+            return next((s for s in (USUAL, 2 * USUAL) if s >= FEWEST_CRESTS * wavelength), side)
     return USUAL

@@ -1,13 +1,14 @@
 """Averaged periodograms of overlapping segments (Welch's method), around missing pixels."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from specklekit.methods import fft
+from specklekit.methods.bins import bin_radius, whole_plane
 from specklekit.methods.jit import kernel
-from specklekit.methods.speckle.floor import bin_radius
 from specklekit.methods.spectra.taper import Taper
 
 LEAST_COVER = 0.7  # of a segment's weight on valid pixels; below it the gaps would shape the result
@@ -15,7 +16,7 @@ _BATCH_PIXELS = 1 << 17  # segments are transformed in batches that stay in the 
 _SHORE = 0.15  # slow variance, over mean², that no sea has
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spectrum:
     """An averaged periodogram in `fft2` layout. Its mean over the bins is the variance."""
 
@@ -51,9 +52,7 @@ class PowerSum:
     def spectrum(self, taper: Taper) -> Spectrum:
         """Return the mean, which needs at least one segment."""
         energy = self.cover * float(taper.profile @ taper.profile) ** 2
-        return Spectrum(
-            fft.whole_plane(np.asarray(self.power) / energy, taper.side), self.cover, taper
-        )
+        return Spectrum(whole_plane(np.asarray(self.power) / energy, taper.side), self.cover, taper)
 
 
 def sum_periodograms(
@@ -71,7 +70,7 @@ def sum_periodograms(
     side = taper.side
     total = np.zeros((side, side // 2 + 1))
     cover, count = 0.0, 0
-    slow = np.nonzero(bin_radius(side)[:, : side // 2 + 1] <= 2)
+    slow = _slow_bins(side)
     energy = float(taper.profile @ taper.profile) ** 2 * side**2
     for _, spectra, covers in transforms(block, taper, unit):
         used = covers >= LEAST_COVER
@@ -83,22 +82,33 @@ def sum_periodograms(
     return PowerSum(total, cover, count)
 
 
+@functools.cache
+def _slow_bins(side: int) -> tuple[np.ndarray, ...]:
+    return np.nonzero(bin_radius(side)[:, : side // 2 + 1] <= 2)
+
+
 def transforms(
     block: np.ndarray, taper: Taper, unit: float | None, *, centred: bool = False
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Yield batches of segments: their corners, their transforms, and their valid shares.
 
-    With `centred`, the block's values are deviations already, and no mean is removed.
+    Batches without a valid pixel are left out. With `centred`, the block's values are deviations
+    already, and no mean is removed.
     """
     side = taper.side
     starts = [np.arange(0, size - side + 1, taper.hop) for size in block.shape]
     corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
     block = np.ascontiguousarray(block, np.float32)
-    batch = np.zeros((max(1, _BATCH_PIXELS // side**2), side, side), np.float32)
+    # Few batch sizes mean few plans; a small block gets one that it fills.
+    most = max(1, _BATCH_PIXELS // side**2)
+    batch = np.zeros(
+        (len(corners) if 0 < len(corners) <= 9 <= most + 1 else most, side, side), np.float32
+    )
     for first in range(0, len(corners), len(batch)):
         part = corners[first : first + len(batch)]
         covers = _cut(block, part, taper.profile, float(unit or 0), centred, batch)
-        yield part, fft.rfft2(batch)[: len(part)], covers
+        if covers.any():
+            yield part, fft.rfft2(batch)[: len(part)], covers
 
 
 @kernel

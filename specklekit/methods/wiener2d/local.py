@@ -1,25 +1,26 @@
 """The filter itself, on overlapping segments.
 
-Each segment is transformed once, and serves both to estimate the spectrum and to be filtered. A
-spectrum is estimated at nodes two segments apart; each segment's gain is interpolated between
+A spectrum is estimated at nodes two segments apart; each segment's gain is interpolated between
 nodes, and the sine tapers add up without seams.
 """
+
+import math
 
 import numpy as np
 
 from specklekit.methods import fft
+from specklekit.methods.bins import whole_plane
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.methods.jit import kernel
-from specklekit.methods.spectra.debias import local_floor
+from specklekit.methods.spectra.debias import floor_height
 from specklekit.methods.spectra.taper import Taper
-from specklekit.methods.spectra.welch import add_power, transforms
+from specklekit.methods.spectra.welch import transforms
 from specklekit.methods.wiener2d.contrast import Added, Multiplied
 from specklekit.methods.wiener2d.gain import wiener_gain
 
 _NODE = 4  # hops between nodes, and the half-width of the tent that weights a node's segments
 _MEAN_BINS = [0, 0, 0, 1, -1], [0, 1, -1, 0, 0]  # these pass whole, so that the local mean stays
 _CRESTS = 4.5
-_TENT = 1 - np.abs(np.arange(1 - _NODE, _NODE)) / _NODE
 
 
 def filter_segment(least: int, longest_wave: float, scene: Pair) -> int:
@@ -46,7 +47,7 @@ class LocalWiener(BlockFilter):
         A weight for each bin, in the same layout.
     """
 
-    bytes_per_pixel = 44
+    bytes_per_pixel = 8
 
     def __init__(
         self,
@@ -61,7 +62,7 @@ class LocalWiener(BlockFilter):
         self.passband = passband
         step = _NODE * self.taper.hop
         self.step, self.halo = (step, step), (step + noise.reach, step + noise.reach)
-        self.block = max(1536, 3 * step), max(2048, 3 * step)
+        self.block = max(2304, 3 * step), max(2304, 3 * step)
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         height, width = self.core(padded).shape
@@ -69,64 +70,78 @@ class LocalWiener(BlockFilter):
             more = (0, -height % self.step[0]), (0, -width % self.step[1])
             padded = np.pad(padded, more, constant_values=np.nan)
         contrast, restore = self.noise.split(padded)
-        rim = self.noise.reach
-        waves = self._filter(contrast[rim : len(contrast) - rim, rim : contrast.shape[1] - rim])
+        gains = self._gains(_inside(contrast, self.noise.reach))
+        waves = self._filter(_inside(contrast, self.halo[0] - self.taper.hop), gains)
         result = restore(waves, self.halo[0])
         return result[:height, :width]
 
-    def _filter(self, contrast: np.ndarray) -> np.ndarray:
-        """Return the filtered contrast, without the margin that only feeds the spectra."""
+    def _gains(self, contrast: np.ndarray) -> np.ndarray:
+        """Return the gain at each node of a block, from the block and a margin of one step."""
         side, hop = self.taper.side, self.taper.hop
-        rows, columns = (size // hop - 1 for size in contrast.shape)
-        spectra = np.empty((rows * columns, side, side // 2 + 1), np.complex64)
-        covers, done = np.empty(rows * columns), 0
-        for corners, batch, cover in transforms(contrast, self.taper, 1.0, centred=True):
-            spectra[done : done + len(corners)], covers[done : done + len(corners)] = batch, cover
-            done += len(corners)
-        spectra, covers = spectra.reshape(rows, columns, side, -1), covers.reshape(rows, columns)
+        rows, columns = (size // self.step[0] - 1 for size in contrast.shape)
+        powers = np.zeros((rows, columns, side, side // 2 + 1), np.float32)
+        sums = np.zeros((rows, columns, 3))
+        for corners, spectra, covers in transforms(contrast, self.taper, 1.0, centred=True):
+            _add_to_nodes(spectra, corners // hop, covers, powers, sums)
+        for node in zip(*np.nonzero(sums[..., 0] > 1e-6), strict=True):
+            cover, squares, valid = sums[node]
+            averages = max(self.taper.independent(cover * valid / squares), 0.25)
+            power = whole_plane(powers[node], side) / np.float32(cover * (side / 2) ** 2)
+            height = floor_height(power, self.floor, averages) if self.follow_floor else 1
+            gain = wiener_gain(power, self.floor * np.float32(height), averages, self.taper)
+            if self.passband is not None:
+                gain *= self.passband
+            gain[_MEAN_BINS] = 1
+            powers[node] = gain[:, : side // 2 + 1]
+        return powers
 
-        first = _NODE - 1  # the segment centred on the block's corner
-        nodes = [range(first, count - first, _NODE) for count in (rows, columns)]
-        gains = np.array([[self._gain(spectra, covers, i, j) for j in nodes[1]] for i in nodes[0]])
-        inner = spectra[first : rows - first, first : columns - first]
-        places = np.indices(inner.shape[:2]).reshape(2, -1).T.copy()
-        result = np.zeros(((len(inner) + 1) * hop, (inner.shape[1] + 1) * hop), np.float32)
-        work = np.zeros((max(1, (1 << 17) // side**2), side, side // 2 + 1), np.complex64)
-        for start in range(0, len(places), len(work)):
-            part = places[start : start + len(work)]
-            _apply_gains(spectra, gains, part, work)
-            _overlap_add(fft.irfft2(work, (side, side)), part, self.taper.profile, result)
-        return result[hop:-hop, hop:-hop]
+    def _filter(self, contrast: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """Filter a block that has a margin of one hop, and return it without."""
+        side, hop = self.taper.side, self.taper.hop
+        result = np.zeros(contrast.shape, np.float32)
+        for corners, spectra, _ in transforms(contrast, self.taper, 1.0, centred=True):
+            _apply_gains(spectra, gains, corners // hop)
+            _overlap_add(fft.irfft2(spectra, (side, side)), corners, self.taper.profile, result)
+        return _inside(result, hop)
 
-    def _gain(self, spectra: np.ndarray, covers: np.ndarray, row: int, column: int) -> np.ndarray:
-        """Return the gain at the node whose central segment is (row, column)."""
-        side, reach = self.taper.side, _NODE - 1
-        near = slice(row - reach, row + reach + 1), slice(column - reach, column + reach + 1)
-        # Segments with wide gaps count less: the gaps' own edges are in their spectra.
-        weights = (np.outer(_TENT, _TENT) * covers[near]).astype(np.float32)
-        total = np.zeros((side, side // 2 + 1), np.float32)
-        if (cover := float(np.sum(weights * covers[near]))) < 1e-6:
-            return total
-        for segments, its_weights in zip(spectra[near], weights, strict=True):
-            add_power(segments, its_weights, total)
-        power = fft.whole_plane(total, side) / np.float32(cover * (side / 2) ** 2)
-        shares = weights * covers[near]
-        segments = (
-            cover**2 / float(np.sum(shares**2)) * float(np.sum(shares * covers[near])) / cover
-        )
-        averages = max(self.taper.independent(segments), 0.25)
-        floor = local_floor(power, self.floor, averages) if self.follow_floor else self.floor
-        gain = wiener_gain(power, floor, averages, self.taper)
-        if self.passband is not None:
-            gain *= self.passband
-        gain[_MEAN_BINS] = 1
-        return gain[:, : side // 2 + 1]
+
+def _inside(values: np.ndarray, margin: int) -> np.ndarray:
+    return values[margin : len(values) - margin, margin : values.shape[1] - margin]
 
 
 @kernel
-def _apply_gains(
-    spectra: np.ndarray, gains: np.ndarray, places: np.ndarray, out: np.ndarray
+def _add_to_nodes(
+    spectra: np.ndarray,
+    places: np.ndarray,
+    covers: np.ndarray,
+    powers: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
+    """Add each segment's power to the nodes about it, under a tent.
+
+    `sums` gathers each node's shares of valid pixels, their squares, and their products with the
+    segments' cover, which give the number of segments that it is worth.
+    """
+    power = np.empty(spectra[0].size, np.float32)
+    for index in range(len(places)):
+        bins, cover = spectra[index].reshape(-1), covers[index]
+        for k in range(len(bins)):
+            power[k] = bins[k].real * bins[k].real + bins[k].imag * bins[k].imag
+        y, x = (places[index, 0] + 1) / _NODE - 1, (places[index, 1] + 1) / _NODE - 1
+        for i in range(max(math.floor(y), 0), min(math.ceil(y) + 1, powers.shape[0])):
+            for j in range(max(math.floor(x), 0), min(math.ceil(x) + 1, powers.shape[1])):
+                # Segments with wide gaps count less: the gaps' own edges are in their spectra.
+                weight = np.float32((1 - abs(y - i)) * (1 - abs(x - j)) * cover)
+                total = powers[i, j].reshape(-1)
+                for k in range(len(total)):
+                    total[k] += weight * power[k]
+                sums[i, j, 0] += weight * cover
+                sums[i, j, 1] += (weight * cover) ** 2
+                sums[i, j, 2] += weight * cover * cover
+
+
+@kernel
+def _apply_gains(spectra: np.ndarray, gains: np.ndarray, places: np.ndarray) -> None:
     """Multiply segments by their gains, interpolated between the four nodes about each."""
     for index in range(len(places)):
         i, j = places[index]
@@ -134,21 +149,20 @@ def _apply_gains(
         down, across = np.float32(i / _NODE - top), np.float32(j / _NODE - left)
         a, b = gains[top, left].reshape(-1), gains[top, left + 1].reshape(-1)
         c, d = gains[top + 1, left].reshape(-1), gains[top + 1, left + 1].reshape(-1)
-        bins = spectra[i + _NODE - 1, j + _NODE - 1].reshape(-1).view(np.float32)
-        filtered = out[index].reshape(-1).view(np.float32)
+        bins = spectra[index].reshape(-1).view(np.float32)
         for k in range(len(a)):
             upper, lower = a[k] + across * (b[k] - a[k]), c[k] + across * (d[k] - c[k])
             gain = upper + down * (lower - upper)
-            filtered[2 * k], filtered[2 * k + 1] = gain * bins[2 * k], gain * bins[2 * k + 1]
+            bins[2 * k], bins[2 * k + 1] = gain * bins[2 * k], gain * bins[2 * k + 1]
 
 
 @kernel
 def _overlap_add(
-    segments: np.ndarray, places: np.ndarray, window: np.ndarray, total: np.ndarray
+    segments: np.ndarray, corners: np.ndarray, window: np.ndarray, total: np.ndarray
 ) -> None:
     side = len(window)
-    for index in range(len(places)):
-        top, left = places[index, 0] * (side // 2), places[index, 1] * (side // 2)
+    for index in range(len(corners)):
+        top, left = corners[index]
         for i in range(side):
             row, out = segments[index, i], total[top + i, left : left + side]
             for j in range(side):
