@@ -1,4 +1,5 @@
 import dataclasses
+import re
 import subprocess
 import sys
 
@@ -7,7 +8,7 @@ import pytest
 
 import specklekit as sk
 from specklekit.stages.parameters import stage_class, stage_names
-from tests.support import read, speckle, write
+from tests.support import ROOT, read, speckle, write
 
 
 def test_every_public_name_exists_and_every_stage_is_public():
@@ -60,3 +61,21 @@ assert not heavy & set(sys.modules)
 """
     outcome = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stderr
+
+
+def test_the_example_in_the_docs_runs(cli, capfd):
+    page = (ROOT / "docs/python.md").read_text()
+    exec(page.split("```python")[1].split("```")[0], {})
+    assert float(capfd.readouterr().out) == pytest.approx(40, rel=0.05)
+    assert [name for name in sk.__all__ if f"`{name}" not in page] == []
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                assert anchor in anchors, (page.name, target, anchor)

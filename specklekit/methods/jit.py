@@ -3,7 +3,9 @@
 import functools
 import logging
 import os
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -53,6 +55,14 @@ class _FirstRunNotice(event.Listener):
         pass
 
 
+def _source_stamp() -> str:
+    """numba checks only a kernel's own file, and would miss a change to what it took from others."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(b''.join(sources)):08x}"
+
+
 if "NUMBA_CACHE_DIR" not in os.environ and (_folder := cache_folder()):
-    numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(_folder / "kernels")
+    numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(
+        _folder / f"kernels-{_source_stamp()}"
+    )
 event.register("numba:compile", _FirstRunNotice())

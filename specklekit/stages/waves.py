@@ -1,5 +1,6 @@
 """waves: find the speckle floor on a sample of the image, then analyse each cell against it."""
 
+import itertools
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -96,9 +97,9 @@ def _map_band(
 
     for found, power in _scan(job, band, land, cell, estimator, sampled.floor):
         total += power
-        pending += found
-        cells += len(found)
-        with_waves += sum(bool(one.cell and one.cell.peaks) for one in found)
+        pending.append(found)
+        cells += 1
+        with_waves += bool(found.cell and found.cell.peaks)
         if len(pending) >= _PLACED_AT_ONCE:
             flush()
     flush()
@@ -153,29 +154,23 @@ def _scan(
     cell: int,
     estimator: Estimator,
     floor: np.ndarray,
-) -> Iterator[tuple[list[_Found], PowerSum]]:
-    """Yield the whole cells of a band, row by row within rows of blocks."""
+) -> Iterator[tuple[_Found, PowerSum]]:
+    """Yield the whole cells of a band, each with the sum of its periodograms."""
     in_radar_geometry = job.source.grid.transform is None or not job.source.grid.crs
     azimuth = int(job.parameters.range_axis == "rows") if in_radar_geometry else None
 
-    def work(block: Box) -> tuple[list[_Found], PowerSum]:
-        values, found, total = spectra.read_clean(band, estimator, block, land), [], PowerSum()
+    def work(block: Box) -> list[tuple[Box, float, PowerSum]]:
+        values, cells = spectra.read_clean(band, estimator, block, land), []
         for box in tiles(block.shape, (cell, cell)):
-            part = values[box.within(Box(0, 0, *block.shape))]
-            share, power = (
-                1 - np.count_nonzero(np.isnan(part)) / part.size,
-                estimator.sum_clean(part),
-            )
-            result = None
-            if share >= _LEAST_SEA and power.segments:
-                result = analyse_cell(power.spectrum(estimator.taper), floor, azimuth)
-                total += power
-            found.append(_Found(box.shifted(block.origin), float(share), result))
-        return found, total
+            part = np.ascontiguousarray(values[box.within(Box(0, 0, *block.shape))])
+            share = 1 - int(np.count_nonzero(np.isnan(part))) / part.size
+            power = estimator.sum_clean(part) if share >= _LEAST_SEA else PowerSum()
+            cells.append((box.shifted(block.origin), share, power))
+        return cells
 
     covered = band.shape[0] // cell * cell, band.shape[1] // cell * cell
     halo = estimator.reach, estimator.reach
-    return job.engine.scan(
+    blocks = job.engine.scan(
         covered,
         work,
         "mapping",
@@ -184,6 +179,10 @@ def _scan(
         halo=halo,
         bytes_per_pixel=12,
     )
+    # The analysis is many small steps, at each of which threads would queue for the interpreter.
+    for box, share, power in itertools.chain.from_iterable(blocks):
+        image = power.spectrum(estimator.taper) if power.segments else None
+        yield _Found(box, share, image and analyse_cell(image, floor, azimuth)), power
 
 
 def _records(job: Job[Waves], band: Band, found: list[_Found]) -> Iterator[Report]:

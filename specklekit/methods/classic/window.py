@@ -15,7 +15,7 @@ from specklekit.methods.blockwise import BlockFilter, Pair
 
 Moments = tuple[np.ndarray, np.ndarray]  # mean, variance
 
-_STRIP_ROWS = 32  # few enough that a strip's moments are still in the cache when they are used
+_STRIP_ROWS = 64  # few enough that a strip's moments are still in the cache when they are used
 
 
 class WindowFilter(BlockFilter):

@@ -43,7 +43,7 @@ def longest_in(peak: Peak) -> float:
 
 def segment_for_cell(cell: int, usual: int, longest_wave: float) -> int:
     """Return the side of half-overlapping segments that fill a cell and resolve its waves."""
-    needed = max(SMALLEST, min(usual, 2 * cell // 3), FEWEST_CRESTS * longest_wave)
+    needed = max(SMALLEST, min(usual, max(2 * cell // 3, FEWEST_CRESTS * longest_wave)))
     hops = max(2, int(2 * cell // needed))
     return cell // hops * 2
 

@@ -12,7 +12,7 @@ from specklekit.methods.jit import kernel
 from specklekit.methods.spectra.taper import Taper
 
 LEAST_COVER = 0.7  # of a segment's weight on valid pixels; below it the gaps would shape the result
-_BATCH_PIXELS = 1 << 17  # segments are transformed in batches that stay in the processor's cache
+_BATCH_PIXELS = 1 << 19  # few enough to stay in cache, and enough that threads seldom meet
 _SHORE = 0.15  # slow variance, over mean², that no sea has
 
 
@@ -99,11 +99,8 @@ def transforms(
     starts = [np.arange(0, size - side + 1, taper.hop) for size in block.shape]
     corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
     block = np.ascontiguousarray(block, np.float32)
-    # Few batch sizes mean few plans; a small block gets one that it fills.
-    most = max(1, _BATCH_PIXELS // side**2)
-    batch = np.zeros(
-        (len(corners) if 0 < len(corners) <= 9 <= most + 1 else most, side, side), np.float32
-    )
+    count = max(1, min(len(corners), _BATCH_PIXELS // side**2))
+    batch = np.zeros((count, side, side), np.float32)
     for first in range(0, len(corners), len(batch)):
         part = corners[first : first + len(batch)]
         covers = _cut(block, part, taper.profile, float(unit or 0), centred, batch)
