@@ -56,7 +56,7 @@ class _FirstRunNotice(event.Listener):
 
 
 def _source_stamp() -> str:
-    """numba checks only a kernel's own file, and would miss a change to what it took from others."""
+    """numba checks only a kernel's own file, and would miss a change to what it imports."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return f"{zlib.crc32(b''.join(sources)):08x}"
 

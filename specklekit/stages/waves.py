@@ -182,7 +182,7 @@ def _scan(
     # The analysis is many small steps, at each of which threads would queue for the interpreter.
     for box, share, power in itertools.chain.from_iterable(blocks):
         image = power.spectrum(estimator.taper) if power.segments else None
-        yield _Found(box, share, image and analyse_cell(image, floor, azimuth)), power
+        yield _Found(box, share, analyse_cell(image, floor, azimuth) if image else None), power
 
 
 def _records(job: Job[Waves], band: Band, found: list[_Found]) -> Iterator[Report]:
