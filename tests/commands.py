@@ -66,7 +66,6 @@ def _filter(*words, speckle=True):
 
 DESPECKLERS = [
     _filter("despeckle", "--method", "lee"),
-    _filter("despeckle"),
     _filter("bkf"),
     _filter("wiener2d"),
 ]
@@ -86,6 +85,7 @@ WRITERS = [*FILTERS, *ANALYSES]
 ALL = [*WRITERS, Command(("info",), "", speckle=True), Command(("compare", "--noisy"), "")]
 #: The remaining filters, which share a stage with one above.
 VARIANTS = [
+    _filter("despeckle"),
     *(
         _filter("despeckle", "--method", m)
         for m in ("boxcar", "kuan", "gamma-map", "refined-lee", "lee-sigma", "nonlocal")

@@ -53,3 +53,11 @@ def test_dividing_decibels_subtracts(cli):
 def test_a_trend_through_zero_is_not_divided_by(cli):
     write("in.tif", ROWS - 0.2)
     assert "falls to zero" in cli.fails(1, "detrend", "in.tif", "out.tif", "--mode", "divide", "-q")
+
+
+def test_a_coast_that_drives_the_trend_to_zero_is_fitted_in_logarithms(cli):
+    noise = speckle(ROWS.shape, 4)
+    write("in.tif", np.exp(8 * COLUMNS - 2 * ROWS**2) * noise)
+    report = cli("detrend", "in.tif", "out.tif", "--mode", "divide")
+    assert "logarithm" in report["warnings"][0]
+    np.testing.assert_allclose(read("out.tif"), noise, rtol=0.04)

@@ -40,6 +40,8 @@ def test_block_size_and_threads_change_nothing(cli, command, memory, threads):
     image, _ = sea.simulate("sea", size=(300, 530), looks=2)
     image[np.indices(image.shape).sum(axis=0) < 150] = 0
     image[255:259, 250:260] = 500
+    if "nonlocal" in command.words:  # its halo makes small blocks slow
+        image = image[:280, 100:300]
     wanted = command.run(cli, write("in.tif", image))
     assert_close(command.run(cli, "in.tif", "--memory", memory, "--threads", threads), wanted)
 

@@ -200,29 +200,30 @@ def scaling(bench: Bench) -> None:
     shape, tenth = (bench.side, bench.side), (round(bench.side / 10**0.5),) * 2
     for command in bench.commands:
         small, two, one, start = (
-            bench.time(bench.line(command, size, "--threads", threads), 2).seconds
+            bench.time(bench.line(command, size, "--threads", threads)).seconds
             for size, threads in ((tenth, "2"), (shape, "2"), (shape, "1"), ((256, 256), "1"))
         )
         row(f"`{command}`", two / small, one / two, (one - start) / (two - start))
 
 
 def memory(bench: Bench) -> None:
-    columns = ("Tiled, s", "MiB", "Compressed strips, s", "MiB", "`--memory 512M`, MiB")
-    heading("17,000 rows × 25,000 columns", "Command", *columns)
-    shape, top = (17_000, 25_000), ("--region", "0", "0")
+    """Strips need the most, so they run whole. Memory is steady after the first rows of blocks."""
+    columns = ("Compressed strips", "Tiled, first 4,608 rows", "`--memory 512M`, first 1,536 rows")
+    heading("Peak MiB on 17,000 rows × 25,000 columns", "Command", *columns)
+    shape = 17_000, 25_000
     same_kernel = ("despeckle --method kuan", "despeckle --method gamma-map")
     others = ["info", "compare", NONLOCAL] if len(bench.commands) == len(TARGETS) else []
     for command in [c for c in bench.commands if c not in same_kernel] + others:
-        part = (*top, "512", "25000") if command == NONLOCAL else ()  # the whole takes half an hour
-        costs = [
-            bench.time(bench.line(command, shape, *part, layout=kind), 1)
-            for kind in ("tiled", "strips")
-        ]
-        capped = bench.time(
-            bench.line(command, shape, "--memory", "512M", *(part or (*top, "3072", "25000"))), 1
-        )
-        cells = (round(value) for cost in costs for value in cost)
-        row(f"`{command}`" + (", 512 rows" if part else ""), *cells, round(capped.mebibytes))
+        runs = [("strips", 17_000, "1G"), ("tiled", 4608, "1G"), ("tiled", 1536, "512M")]
+        slow = command == NONLOCAL  # the whole scene would take most of an hour
+        peaks = []
+        for layout, rows, cap in runs:
+            region = ("1024", "3072") if slow else (str(rows), "25000")
+            line = bench.line(
+                command, shape, "--memory", cap, "--region", "0", "0", *region, layout=layout
+            )
+            peaks.append(round(bench.time(line, 1).mebibytes))
+        row(f"`{command}`" + (", three blocks" if slow else ""), *peaks)
 
 
 def start_up(bench: Bench) -> None:
