@@ -1,5 +1,6 @@
 """The one way per-pixel loops are compiled."""
 
+import contextlib
 import functools
 import logging
 import os
@@ -10,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from specklekit._cache import cache_folder
 
@@ -36,9 +38,26 @@ def _compile(function: Function, inline: str) -> Function:
         numba.njit, nogil=True, fastmath=_FASTMATH, error_model="numpy", inline=inline
     )
     try:
-        return cast(Function, compile_with(cache=True)(function))
+        compiled = compile_with(cache=True)(function)
     except RuntimeError:  # nowhere to keep a cache
         return cast(Function, compile_with(cache=False)(function))
+    _load_without_compiler(getattr(compiled, "_cache", None))
+    return cast(Function, compiled)
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """Save 0.4 s a run: before it reads its cache, numba imports all that it needs to compile.
+
+    Machine code needs only the runtime. A numba whose cache is built otherwise keeps its own way.
+    """
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with contextlib.suppress(OSError):  # what cannot be read is compiled afresh
+            return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = load
 
 
 class _FirstRunNotice(event.Listener):

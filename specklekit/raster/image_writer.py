@@ -22,6 +22,7 @@ from rasterio.windows import Window
 from specklekit._errors import DataError, UsageError
 from specklekit.methods.blockwise import Pair
 from specklekit.raster.blocks import TILE, Box
+from specklekit.raster.flushing import Flusher
 from specklekit.raster.grid import Grid
 from specklekit.raster.opening import cause
 
@@ -79,6 +80,7 @@ class ImageWriter:
                 **grid.profile(),
                 **{key.lower(): value for key, value in chosen.items()},
             )
+        self._flusher = Flusher(self._path)
         if grid.pixel_is_point:
             self._dataset.update_tags(AREA_OR_POINT="Point")
 
@@ -99,6 +101,7 @@ class ImageWriter:
         self._checksums.append((index, box, _checksum(values)))
         with self._explained():
             self._dataset.write(values[None], [index], window=_window(box))
+            self._flusher.note(0 if self._cog else values.nbytes)
 
     def read(self, index: int, box: Box) -> np.ndarray:
         """Read back a part of what was written, for a figure."""
@@ -110,6 +113,7 @@ class ImageWriter:
         self._tag(0, tags)
         with self._explained():
             self._dataset.close()
+            self._flusher.wait()
             if self._cog:
                 options = {"COMPRESS": "NONE", "BIGTIFF": "IF_SAFER", "RESAMPLING": "AVERAGE"}
                 with _refusing_bad_options():
@@ -127,6 +131,8 @@ class ImageWriter:
         """Let go of the file, finished or not."""
         with contextlib.suppress(RasterioError, CPLE_BaseError):
             self._dataset.close()
+        with contextlib.suppress(OSError):
+            self._flusher.wait()
 
     def _tag(self, index: int, tags: Mapping[str, str]) -> None:
         self._dataset.update_tags(

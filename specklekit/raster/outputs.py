@@ -7,6 +7,7 @@ from pathlib import Path
 
 from specklekit._errors import DataError, UsageError
 from specklekit._scratch import scratch_folder
+from specklekit.raster.flushing import flush
 
 # Files in which GDAL keeps statistics, overviews and masks of the image with that name.
 _SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".msk.aux.xml", ".aux")
@@ -56,8 +57,8 @@ class Outputs(contextlib.ExitStack):
         written = {target: draft for target, draft in self._drafts.items() if draft.exists()}
         for target, draft in written.items():
             # A network file system may report a full disk no sooner than this.
-            with self._explained(self._names[target]), draft.open("rb+") as stream:
-                os.fsync(stream.fileno())
+            with self._explained(self._names[target]):
+                flush(draft)
         for target, draft in reversed(written.items()):
             name = self._names[target]
             with self._explained(name):

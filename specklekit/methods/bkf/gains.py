@@ -5,6 +5,7 @@ noise's. So gains are worked out once, for a ladder of such ratios, and the filt
 Here the scene has unit variance and the noise 1/ratio.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +24,9 @@ _PAST_REACH = 4  # pixels round the state: older observations barely change its 
 def ladder_position(ratio: np.ndarray) -> np.ndarray:
     """Turn signal-to-noise ratios into fractional indices of `RATIOS`, in place."""
     np.clip(ratio, np.float32(RATIOS[0]), np.float32(RATIOS[-1]), out=ratio)
-    np.log2(ratio, out=ratio)
-    ratio -= _LOWEST
-    ratio *= 1 / _RUNG
+    np.log(ratio, out=ratio)  # numpy vectorises log2 for AVX-512 only
+    ratio *= 1 / (_RUNG * math.log(2))
+    ratio -= _LOWEST / _RUNG
     return ratio
 
 

@@ -4,8 +4,7 @@ The Kalman recursion is a chain of small matrix-vector products. Written as loop
 their sums go through memory at every term. Here a *sum* is a tuple of LLVM vectors, which it fits
 to whatever registers the processor has.
 
-Arrays are C-ordered float32 and are indexed as if flat. No bounds are checked. numba's cache
-watches only a kernel's own file, so clear it after a change to this one.
+Arrays are C-ordered float32 and are indexed as if flat. No bounds are checked.
 """
 
 from collections.abc import Callable

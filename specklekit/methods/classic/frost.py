@@ -8,7 +8,9 @@ from specklekit.methods import jit
 from specklekit.methods.classic.window import WindowFilter, window_moments
 
 _DECAY_IN_SPECKLE = 0.4  # per pixel; near the best on photographs from 1 to 16 looks
-_NEGLIGIBLE = 100.0  # exp(−100) is no weight, even on a target 300 dB above its clutter
+_NEGLIGIBLE = np.float32(60)  # exp(−60) is no weight, even on a target 200 dB above its clutter
+_ZERO, _ONE = np.float32(0), np.float32(1)
+_TAYLOR = tuple(np.float32(1 / math.factorial(n)) for n in range(7, -1, -1))
 
 
 class Frost(WindowFilter):
@@ -28,8 +30,11 @@ class Frost(WindowFilter):
         return _DECAY_IN_SPECKLE * looks
 
     def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
-        work = np.empty((3, out.shape[1]))
-        _weighted_mean(padded, *window_moments(padded, self.size), self.damping, work, out)
+        work = np.empty((3, out.shape[1]), np.float32)
+        headroom = np.float32(2 ** (self.size**2).bit_length())  # for sums in single precision
+        moments = window_moments(padded, self.size)
+        _weighted_mean(padded / headroom, *moments, self.damping, work, out)
+        out *= headroom
 
 
 @jit.kernel
@@ -49,7 +54,7 @@ def _weighted_mean(
             rate, power = damping * variance[row, x], mean[row, x] ** 2
             decay[x] = rate / power if rate < _NEGLIGIBLE * power else _NEGLIGIBLE
             total[x] = centre[x]
-            weights[x] = 1.0
+            weights[x] = _ONE
         for far in range(1, radius + 1):
             for near in range(far + 1):
                 _add_ring(padded, row + radius, radius, near, far, decay, total, weights)
@@ -73,24 +78,24 @@ def _add_ring(
     c, d = padded[row + near, column - far :], padded[row + near, column + far :]
     e, f = padded[row - far, column - near :], padded[row - far, column + near :]
     g, h = padded[row + far, column - near :], padded[row + far, column + near :]
-    distance = math.sqrt(near * near + far * far)
-    share = 0.5 if near == 0 or near == far else 1.0  # on an axis or diagonal, each comes twice
+    distance = np.float32(math.sqrt(near * near + far * far))
+    share = np.float32(0.5 if near in (0, far) else 1)  # on an axis or diagonal, each comes twice
     for x in range(len(decay)):
-        ring, count = 0.0, 0.0
+        ring = count = _ZERO
         for value in (a[x], b[x], c[x], d[x], e[x], f[x], g[x], h[x]):
-            ring += np.float64(value) if value == value else 0.0
-            count += 1.0 if value == value else 0.0
-        weight = share * _exp_minus(min(decay[x] * distance, _NEGLIGIBLE))
+            ring += value if value == value else _ZERO
+            count += _ONE if value == value else _ZERO
+        weight = share * _exp_minus(decay[x] * distance)
         total[x] += weight * ring
         weights[x] += weight * count
 
 
 @jit.inline
-def _exp_minus(x: float) -> float:
-    """Return exp(−x) as the 256th power of a Taylor series; libm's would not vectorise.
-
-    The relative error is below 1e-9 up to x = 30, and 1e-5 at 100.
-    """
-    t = x * (-1 / 256)
-    tail = 1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040)))
-    return (1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * tail)))) ** 256
+def _exp_minus(x: np.float32) -> np.float32:
+    """Return exp(−x) as a power of two times a Taylor series; libm's would not vectorise."""
+    halvings = np.floor(min(x, _NEGLIGIBLE) * np.float32(1 / math.log(2)) + np.float32(0.5))
+    rest, series = halvings * np.float32(math.log(2)) - x, _ZERO
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    power = np.int32((127 - np.int32(halvings)) << 23).view(np.float32)
+    return series * power if x < _NEGLIGIBLE else _ZERO

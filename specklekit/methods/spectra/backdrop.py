@@ -149,9 +149,10 @@ def _mean_shift(cells: np.ndarray, level: np.ndarray, alike: np.float32) -> np.n
                         continue
                     others = padded[i + down, across : across + width]
                     for j in range(width):
-                        near = (others[j] >= low[j]) & (others[j] <= high[j])
-                        sums[j] += w * others[j] if near else zero
-                        weights[j] += w if near else zero
+                        other = others[j]
+                        near = (other >= low[j]) & (other <= high[j])
+                        sums[j] += w * (other if near else zero)
+                        weights[j] += w * np.float32(near)
             for j in range(width):
                 guess[j] = sums[j] / weights[j] if weights[j] > 0 else guess[j]
     return level

@@ -147,17 +147,18 @@ def floor_height(power: np.ndarray, shape: np.ndarray, averages: float) -> float
     It is the mean ratio of the bins that do not stand above it, on the first half plane.
     """
     power, shape = power[: len(power) // 2].reshape(-1), shape[: len(shape) // 2].reshape(-1)
-    faint = 0.05 * shape.max()
+    faint = np.float32(0.05 * shape.max())
     # Speckle alone passes this bound so seldom that cutting there costs under 1% of the mean.
     bound = 1 + 3.5 / math.sqrt(averages) + 3 / averages
-    height = np.inf
+    ratios = np.empty(len(power), np.float32)
+    for k in range(len(power)):
+        ratios[k] = power[k] / shape[k] if shape[k] > faint else np.nan
+    height, zero = np.inf, np.float32(0)
     for _ in range(5):
-        total = count = 0.0
-        for k in range(len(power)):
-            ratio = power[k] / shape[k]
-            counts = (shape[k] > faint) & (ratio <= bound * height)
-            total += ratio if counts else 0.0
-            count += 1.0 if counts else 0.0
+        total, count, highest = zero, zero, np.float32(bound * height)
+        for k in range(len(ratios)):
+            total += ratios[k] if ratios[k] <= highest else zero
+            count += np.float32(ratios[k] <= highest)
         height = total / max(count, 1.0)
     return height
 

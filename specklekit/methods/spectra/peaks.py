@@ -104,14 +104,12 @@ def _describe(spectrum: Debiased, row: int, column: int, area: int) -> list[Peak
     """Place a peak between bins by a mean shift under a Gaussian, which has no bias on a
     symmetric hill and stays near the top of a ridge."""
     taper, scene, side = spectrum.image.taper, spectrum.scene, len(spectrum.floor)
-    start = (np.array([row, column]) + side // 2) % side - side // 2
-    sigma = float(np.clip(0.5 * math.sqrt(area / np.pi), 1.2, max(1.2, 0.1 * math.hypot(*start))))
+    start = (row + side // 2) % side - side // 2, (column + side // 2) % side - side // 2
+    sigma = max(1.2, min(0.5 * math.sqrt(area / np.pi), 0.1 * math.hypot(*start)))
     reach = min(math.ceil(4 * sigma) + 1, side // 2 - 1)
-    bins = start + np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
-    bins = bins[(bins @ start > 0) & (np.hypot(*bins.T) > _SLOW)]  # not the mirror image's side
-    index = tuple((bins % side).T)
-    power = scene[index]
-    place, weights, mass = _shift_to_mean(bins.astype(float), power, start.astype(float), sigma)
+    bins, index = _bins_about(*start, reach, side)
+    power = scene.take(index)
+    place, weights, mass = _shift_to_mean(bins, power, np.array(start, float), sigma)
     if mass <= 0:
         return []
     if not _SLOW + 0.5 <= math.hypot(*place) <= side / _SHORTEST or math.dist(place, start) > reach:
@@ -120,14 +118,14 @@ def _describe(spectrum: Debiased, row: int, column: int, area: int) -> list[Peak
     offsets = bins - place
     moments = (weights * power * offsets.T) @ offsets / mass
     spread, axes = np.linalg.eigh(moments / sigma**2)
-    slack = 1 - np.clip(spread, 0, 0.9)  # the share of a displacement that one shift undoes
-    errors = weights * spectrum.image.power[index] / mass
+    slack = 1 - spread.clip(0, 0.9)  # the share of a displacement that one shift undoes
+    errors = weights * spectrum.image.power.take(index) / mass
     noise = (errors**2 * offsets.T) @ offsets * taper.bin_correlation.sum() ** 2
     undo = axes / slack @ axes.T
     width = np.maximum(sigma**2 * (1 - slack) / slack - _blur_variance(taper), 0)
-    nearest = np.argmax(weights)
-    density = float(weights**4 @ power / (weights**4).sum())
-    floor = float(spectrum.floor[index][nearest])
+    narrow = np.square(np.square(weights))
+    density = float(narrow @ power / narrow.sum())
+    floor = float(spectrum.floor.take(index[weights.argmax()]))
     peak = Peak(
         frequency=place / side,
         covariance=undo @ noise @ undo / spectrum.image.averages / side**2,
@@ -177,6 +175,19 @@ def blur(values: np.ndarray, passes: int) -> np.ndarray:
 
 
 @kernel
+def _bins_about(row: int, column: int, reach: int, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signed bins of a square, less slow and mirrored ones, and their flat indices."""
+    most, count = (2 * reach + 1) ** 2, 0
+    bins, index = np.empty((most, 2)), np.empty(most, np.int64)
+    for i in range(row - reach, row + reach + 1):
+        for j in range(column - reach, column + reach + 1):
+            if i * row + j * column > 0 and i * i + j * j > _SLOW**2:
+                bins[count, 0], bins[count, 1], index[count] = i, j, i % side * side + j % side
+                count += 1
+    return bins[:count], index[:count]
+
+
+@kernel
 def _shift_to_mean(
     bins: np.ndarray, power: np.ndarray, place: np.ndarray, sigma: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
@@ -200,7 +211,7 @@ def _hills(
     ratio: np.ndarray, floor: np.ndarray, threshold: float, barred: np.ndarray
 ) -> Iterator[tuple[int, int, int]]:
     """Yield the top and the area of each hill that stands alone, highest first, and bar it."""
-    rows, columns = np.nonzero(_summits(ratio, threshold, barred))
+    rows, columns = np.divmod(np.flatnonzero(_summits(ratio, threshold, barred)), len(ratio))
     for index in np.argsort(-ratio[rows, columns], kind="stable")[: 8 * _MOST]:
         row, column = int(rows[index]), int(columns[index])
         top = float(ratio[row, column])

@@ -88,24 +88,29 @@ def _slow_bins(side: int) -> tuple[np.ndarray, ...]:
 
 
 def transforms(
-    block: np.ndarray, taper: Taper, unit: float | None, *, centred: bool = False
+    block: np.ndarray, taper: Taper, unit: float | None, *, centred: bool = False, margin: int = 0
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Yield batches of segments: their corners, their transforms, and their valid shares.
 
     Batches without a valid pixel are left out. With `centred`, the block's values are deviations
-    already, and no mean is removed.
+    already, and no mean is removed. Segments keep out of a `margin`, and corners count from within.
     """
     side = taper.side
-    starts = [np.arange(0, size - side + 1, taper.hop) for size in block.shape]
-    corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
+    corners = _corners(tuple(size - 2 * margin for size in block.shape), taper)
     block = np.ascontiguousarray(block, np.float32)
     count = max(1, min(len(corners), _BATCH_PIXELS // side**2))
     batch = np.zeros((count, side, side), np.float32)
     for first in range(0, len(corners), len(batch)):
         part = corners[first : first + len(batch)]
-        covers = _cut(block, part, taper.profile, float(unit or 0), centred, batch)
+        covers = _cut(block, part + margin, taper.profile, float(unit or 0), centred, batch)
         if covers.any():
             yield part, fft.rfft2(batch)[: len(part)], covers
+
+
+@functools.lru_cache(16)
+def _corners(shape: tuple[int, ...], taper: Taper) -> np.ndarray:
+    starts = [np.arange(0, size - taper.side + 1, taper.hop) for size in shape]
+    return np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 @kernel

@@ -5,6 +5,7 @@ nodes, and the sine tapers add up without seams.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -70,18 +71,17 @@ class LocalWiener(BlockFilter):
             more = (0, -height % self.step[0]), (0, -width % self.step[1])
             padded = np.pad(padded, more, constant_values=np.nan)
         contrast, restore = self.noise.split(padded)
-        gains = self._gains(_inside(contrast, self.noise.reach))
-        waves = self._filter(_inside(contrast, self.halo[0] - self.taper.hop), gains)
-        result = restore(waves, self.halo[0])
-        return result[:height, :width]
+        waves = self._filter(contrast, self._gains(contrast))
+        del contrast  # these planes are large, and `restore` makes another
+        return restore(waves, self.halo[0])[:height, :width]
 
     def _gains(self, contrast: np.ndarray) -> np.ndarray:
         """Return the gain at each node of a block, from the block and a margin of one step."""
-        side, hop = self.taper.side, self.taper.hop
-        rows, columns = (size // self.step[0] - 1 for size in contrast.shape)
+        side, hop, margin = self.taper.side, self.taper.hop, self.noise.reach
+        rows, columns = ((size - 2 * margin) // self.step[0] - 1 for size in contrast.shape)
         powers = np.zeros((rows, columns, side, side // 2 + 1), np.float32)
         sums = np.zeros((rows, columns, 3))
-        for corners, spectra, covers in transforms(contrast, self.taper, 1.0, centred=True):
+        for corners, spectra, covers in self._transforms(contrast, margin):
             _add_to_nodes(spectra, corners // hop, covers, powers, sums)
         for node in zip(*np.nonzero(sums[..., 0] > 1e-6), strict=True):
             cover, squares, valid = sums[node]
@@ -96,17 +96,17 @@ class LocalWiener(BlockFilter):
         return powers
 
     def _filter(self, contrast: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        """Filter a block that has a margin of one hop, and return it without."""
+        """Filter a block, with one hop of its halo, and return it without any."""
         side, hop = self.taper.side, self.taper.hop
-        result = np.zeros(contrast.shape, np.float32)
-        for corners, spectra, _ in transforms(contrast, self.taper, 1.0, centred=True):
+        margin = self.halo[0] - hop
+        result = np.zeros([size - 2 * margin for size in contrast.shape], np.float32)
+        for corners, spectra, _ in self._transforms(contrast, margin):
             _apply_gains(spectra, gains, corners // hop)
             _overlap_add(fft.irfft2(spectra, (side, side)), corners, self.taper.profile, result)
-        return _inside(result, hop)
+        return result[hop:-hop, hop:-hop]
 
-
-def _inside(values: np.ndarray, margin: int) -> np.ndarray:
-    return values[margin : len(values) - margin, margin : values.shape[1] - margin]
+    def _transforms(self, contrast: np.ndarray, margin: int) -> Iterator[tuple[np.ndarray, ...]]:
+        return transforms(contrast, self.taper, 1.0, centred=True, margin=margin)
 
 
 @kernel
