@@ -41,6 +41,23 @@ def test_errors_are_typed(tmp_path):
         sk.run(sk.Info(), tmp_path / "absent.tif")
 
 
+def test_messages_about_an_array_name_no_temporary_file():
+    warnings = sk.apply(sk.Despeckle(), np.ones((20, 20))).report["warnings"]
+    assert warnings == ["the array: is constant, so it is copied unchanged"]
+
+
+def test_cached_kernels_give_the_same_pixels_without_the_compiler(cli):
+    cli("bkf", write("in.tif", speckle((90, 110), 3)), "first.tif")
+    script = """
+import sys, specklekit as sk
+sk.run(sk.Bkf(), "in.tif", "second.tif")
+assert "numba.np.arraymath" not in sys.modules
+"""
+    outcome = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert outcome.returncode == 0, outcome.stderr
+    np.testing.assert_allclose(read("second.tif"), read("first.tif"), rtol=1e-4)
+
+
 @pytest.mark.parametrize("name", stage_names())
 def test_a_parameter_set_survives_being_copied(name):
     stage = stage_class(name)(**({"truth": "a.tif"} if name == "compare" else {}))

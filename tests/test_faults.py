@@ -1,3 +1,4 @@
+import errno
 import os
 import resource
 import signal
@@ -222,3 +223,18 @@ def test_a_good_run_off_a_terminal_is_silent(cli, command):
     outcome = cli.attempt(*command.line("in.tif"))
     assert (outcome.status, outcome.out, outcome.err) == (0, "", "")
     assert cli.attempt(*command.line("in.tif", None, "-v")).err
+
+
+def test_a_failed_background_flush_keeps_the_old_output(cli, monkeypatch):
+    """The system reports a failed write-back once, so the last flush would not see it."""
+    cli("detrend", write("in.tif", scene()), "out.tif")
+    old, errors = Path("out.tif").read_bytes(), [OSError(errno.EIO, "Input/output error")]
+
+    def fail_once(_):
+        if errors:
+            raise errors.pop()
+
+    monkeypatch.setattr("specklekit.raster.flushing._WORTH_FLUSHING", 1)
+    monkeypatch.setattr(os, "fsync", fail_once)
+    assert "Input/output error" in cli.fails(1, "detrend", "in.tif", "out.tif", "--order", "1")
+    assert Path("out.tif").read_bytes() == old

@@ -156,3 +156,9 @@ def test_geojson_with_land_and_calm_cells(cli):
     write("moved.tif", land, **PLACES["south up"]()[0])
     for name in ("small.tif", "moved.tif"):
         assert "grid" in cli.fails(1, "waves", "in.tif", "out.csv", "--mask", name)
+
+
+def test_a_remainder_of_half_a_cell_is_mapped_at_its_own_centre():
+    records = sea.wave_map(sea.simulate("sea", size=(492, 566), looks=4, seed=62)[0], cell=256)
+    centres = {(record["row"], record["col"]) for record in records if record["system"] == 1}
+    assert centres == {(row, column) for row in (128, 374) for column in (128, 384)}

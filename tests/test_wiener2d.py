@@ -4,7 +4,7 @@ from scipy import ndimage
 from validation import sea
 
 import specklekit as sk
-from tests.support import correlation, read, real_image, write
+from tests.support import correlation, read, real_image, speckle, write
 
 
 def filtered(image, **options):
@@ -101,3 +101,19 @@ def test_looks_set_the_floor(cli):
     cli("wiener2d", "in.tif", "right.tif", "--looks", 1)
     cli("wiener2d", "in.tif", "timid.tif", "--looks", 4)
     assert read("timid.tif").std() > 2 * read("right.tif").std()
+
+
+def test_a_dark_last_line_is_no_shore():
+    image, truth = sea.simulate("sea", size=(514, 512), seed=59)
+    image[-2:] *= 0.2
+    beside = np.s_[-10:-3]
+    result = filtered(image, segment=128)[beside]
+    assert result.mean() == pytest.approx(truth[beside].mean(), rel=0.15)
+    assert correlation(result, truth[beside]) > 0.7
+
+
+def test_both_sides_of_a_low_single_look_shore_keep_their_level():
+    level = np.where(np.arange(512) < 260, 1, 4)
+    result = filtered(level * speckle((768, 512), 1, seed=60)) / level
+    assert result[:, 252:257].mean() == pytest.approx(1, abs=0.05)
+    assert result[:, 263:268].mean() == pytest.approx(1, abs=0.05)

@@ -94,7 +94,7 @@ class Bench:
             *options,
         ]
 
-    def orfeo(self, method: str, shape: tuple[int, int]) -> Cost:
+    def orfeo(self, method: str, shape: tuple[int, int], threads: int | None = CORES) -> Cost:
         if not shutil.which("otbcli_Despeckle"):
             sys.exit(
                 "needs Orfeo ToolBox: apt-get install --no-install-recommends otb-bin libotb-apps"
@@ -110,7 +110,7 @@ class Bench:
         line += ["-filter", method, f"-filter.{method}.rad", "3"]
         line += ["-filter.lee.nblooks", "4"] if method == "lee" else []
         return self.time(
-            line, min(self.repeats, 2), ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=str(CORES)
+            line, min(self.repeats, 2), ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=str(threads)
         )
 
 
@@ -198,6 +198,9 @@ def scaling(bench: Bench) -> None:
         "Two threads, start-up apart",
     )
     shape, tenth = (bench.side, bench.side), (round(bench.side / 10**0.5),) * 2
+    # Virtual cores may share a real one, so the peer shows what the machine can give.
+    one, two = (bench.orfeo("lee", (4096, 4096), threads).seconds for threads in (1, 2))
+    row("Orfeo lee, 4096²", "", one / two, "")
     for command in bench.commands:
         small, two, one, start = (
             bench.time(bench.line(command, size, "--threads", threads)).seconds

@@ -72,7 +72,9 @@ def debiased_spectrum(
         share = min(0.5, 2.2 * max(1 / peak.wavelength for peak in peaks)) * taper.side
         down, across = (share * step for step in units.steps)
         after.set(xlim=(-across, across), ylim=(down, -down))
-        after.legend(loc="lower left", fontsize="small", markerscale=0.5, facecolor="0.6")
+        after.legend(
+            loc="lower left", fontsize="small", markerscale=0.5, facecolor="0.15", labelcolor="w"
+        )
     else:
         after.set_title("without speckle: no significant peak")
     for panel, axis in zip(cuts, _LINES, strict=True):

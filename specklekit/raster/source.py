@@ -23,7 +23,10 @@ _AUXILIARY_NAME = re.compile(
 
 
 class Source:
-    """An open input. The arguments are the shared reading options; `iq` pairs bands as I and Q."""
+    """An open input. The arguments are the shared reading options; `iq` pairs bands as I and Q.
+
+    With a `label`, messages use that in place of the file's name.
+    """
 
     def __init__(
         self,
@@ -37,8 +40,9 @@ class Source:
         allow_network: bool = False,
         iq: bool = False,
         threads: int = 1,
+        label: str | None = None,
     ):
-        self.name = name
+        self.name = label or name
         self.warnings: list[str] = []
         self._pixel_size = pixel_size
         self._dataset, self.files = open_dataset(name, allow_network=allow_network, threads=threads)
@@ -48,7 +52,7 @@ class Source:
             #: Bytes that GDAL decodes for one row, and the height of the blocks that it decodes.
             self.row_bytes = self._dataset.width * pixel_bytes(self._dataset) * (2 if iq else 1)
             self.block_height: int = self._dataset.block_shapes[0][0]
-            scene = Scene(name, self._dataset, self._region(region), threading.Lock())
+            scene = Scene(self.name, self._dataset, self._region(region), threading.Lock())
             self.whole_grid = Grid.of(self._dataset)
             self.grid = self.whole_grid.cropped(scene.region)
             numbers = self._band_numbers(band)

@@ -12,7 +12,7 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from specklekit._errors import UsageError
 from specklekit._scratch import scratch_folder
-from specklekit.stages.execution import run
+from specklekit.stages.execution import execute
 from specklekit.stages.parameters.base import Stage
 from specklekit.stages.reports import Report
 
@@ -55,7 +55,7 @@ def apply(stage: Stage, image: ArrayLike) -> Result:
         warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
     ):
         _write(folder / "array.tif", values.reshape(-1, *values.shape[-2:]))
-        report = run(stage, folder / "array.tif", folder / "result.tif")
+        report = execute(stage, folder / "array.tif", folder / "result.tif", "the array")
         with rasterio.open(folder / "result.tif") as result:
             stack = result.read()
     single = values.ndim == 2 and len(stack) == 1

@@ -35,6 +35,13 @@ def run(stage: Stage, input: PathLike | None, output: PathLike | None = None) ->
     DataError
         The data or the disk is at fault. No output was changed.
     """
+    return execute(stage, input, output)
+
+
+def execute(
+    stage: Stage, input: PathLike | None, output: PathLike | None, label: str | None = None
+) -> Report:
+    """`run`, with a `label` for an input whose own name would mean nothing to the user."""
     check_output(stage, output)
     if isinstance(stage, ReadsImage) != (input is not None):
         raise UsageError(f"{stage.command} takes {'an' if input is None else 'no'} input image")
@@ -50,7 +57,7 @@ def run(stage: Stage, input: PathLike | None, output: PathLike | None = None) ->
             outputs.claim(path)
         outputs.protect(named_files(stage, "read").values())
         if input is not None:
-            job.source = job.open(input)
+            job.source = job.open(input, label=label)
         try:
             bands = plain(work.run(job))
         except MemoryError as error:

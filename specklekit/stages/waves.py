@@ -155,7 +155,7 @@ def _scan(
     estimator: Estimator,
     floor: np.ndarray,
 ) -> Iterator[tuple[_Found, PowerSum]]:
-    """Yield the whole cells of a band, each with the sum of its periodograms."""
+    """Yield the cells of a band, each with the sum of its periodograms."""
     in_radar_geometry = job.source.grid.transform is None or not job.source.grid.crs
     azimuth = int(job.parameters.range_axis == "rows") if in_radar_geometry else None
 
@@ -168,10 +168,11 @@ def _scan(
             cells.append((box.shifted(block.origin), share, power))
         return cells
 
-    covered = band.shape[0] // cell * cell, band.shape[1] // cell * cell
+    least = max(cell / 2, estimator.taper.side)  # of a remainder that is a cell of its own
+    height, width = (size if size % cell >= least else size - size % cell for size in band.shape)
     halo = estimator.reach, estimator.reach
     blocks = job.engine.scan(
-        covered,
+        (height, width),
         work,
         "mapping",
         block=(1024, 2048),
@@ -190,7 +191,9 @@ def _records(job: Job[Waves], band: Band, found: list[_Found]) -> Iterator[Repor
         return
     grid = job.source.grid
     found = sorted(found, key=lambda one: one.box)
-    rows, columns = np.array([np.add(one.box.origin, one.box.height / 2) for one in found]).T
+    rows, columns = np.array(
+        [np.add(one.box.origin, np.divide(one.box.shape, 2)) for one in found]
+    ).T
     unknown = np.full((2, len(found)), np.nan)
     places = ground.lonlat(grid, rows, columns)
     places = unknown if places is None else places
@@ -236,4 +239,5 @@ def _overview(job: Job, band: Band) -> tuple[np.ndarray, int]:
     for box, means in job.engine.scan(band.shape, reduce, "drawing", step=(step, step)):
         place = Box(box.row // step, box.column // step, *means.shape)
         picture[place.within(Box(0, 0, *picture.shape))] = means
-    return from_intensity(picture, "db"), step
+    lit = picture[picture > 0]  # valid zeros would stretch the figure over hundreds of dB
+    return from_intensity(np.maximum(picture, np.median(lit) / 30 if lit.size else 0), "db"), step

@@ -134,6 +134,9 @@ def _sweep(
     observed, position, estimate = planes
     rungs, size, length = columns.shape
     predicted = np.empty(predictor.shape[1], np.float32)
+    # Each innovation is shared between two rungs, whose columns of the gain begin at `starts`.
+    lower, upper = np.empty(size, np.float32), np.empty(size, np.float32)
+    starts = np.empty(size, np.int64)
     for strip in strips:
         for block in blocks:
             origin = strip + block
@@ -143,17 +146,18 @@ def _sweep(
                     past = estimate[np.uint64(origin + needed[k])]
                     prediction = add_scaled(prediction, past, predictor, k * predicted.size + part)
                 store(prediction, predicted, part)
-            for k in range(size):
-                estimate[np.uint64(origin + current[k])] = predicted[k]
+            for k in range(size):  # a loop of its own, so that the sums below wait for no address
+                pixel = np.uint64(origin + current[k])
+                estimate[pixel] = predicted[k]
+                innovation = observed[pixel] - predicted[np.uint64(size + k)]
+                rung = rung_below(position[pixel], rungs)
+                upper[k] = innovation * (position[pixel] - np.float32(rung))
+                lower[k], starts[k] = innovation - upper[k], (rung * size + k) * length
 
             for part in range(0, length, _STATE_SPAN):  # eq. 17e
                 correction = zeros(_STATE_SPAN)
                 for k in range(size):
-                    pixel = np.uint64(origin + current[k])
-                    innovation = observed[pixel] - predicted[np.uint64(size + k)]
-                    rung = rung_below(position[pixel], rungs)
-                    upper = innovation * (position[pixel] - np.float32(rung))
-                    column = (rung * size + k) * length + part
-                    correction = add_scaled(correction, innovation - upper, columns, column)
-                    correction = add_scaled(correction, upper, columns, column + size * length)
+                    column = starts[k] + part
+                    correction = add_scaled(correction, lower[k], columns, column)
+                    correction = add_scaled(correction, upper[k], columns, column + size * length)
                 scatter_add(correction, estimate, origin, vectors, part // LANES)

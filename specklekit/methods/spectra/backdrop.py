@@ -15,7 +15,8 @@ from specklekit.methods.speckle.patches import cut_patches
 
 _RADIUS = 7  # cells
 _SHIFTS = 3
-_SHORE_STEP = 1.5  # between the levels of neighbouring cells
+FAINTEST = 0.01  # of the level: a geometric mean takes darker pixels as this
+SHORE_STEP = 1.5  # between the levels of neighbouring cells
 
 
 @dataclass(frozen=True)
@@ -28,18 +29,21 @@ class Backdrop:
         The side of a cell in pixels. Blocks must start at multiples of it.
     alike, bright_cell, bright_pixel
         The bounds on a cell that counts towards the level, and on a cell and a pixel that are sea.
+    skew
+        The sea's mean over its geometric mean.
     """
 
     cell: int
     alike: float
     bright_cell: float
     bright_pixel: float
+    skew: float
 
     @classmethod
     def measure(cls, tiles: Sequence[np.ndarray], segment: int) -> "Backdrop":
         """Take the bounds from the scene's typical spread, waves and speckle included."""
         cell = max(4, segment // 16)
-        spreads, peaks = [], []
+        spreads, peaks, skews = [], [], []
         for tile in tiles:
             side = min(12, min(tile.shape) // cell) * cell
             patches = cut_patches(tile, side) if side else ()
@@ -49,16 +53,17 @@ class Backdrop:
                     logs = np.log(cells[cells > 0])
                     lowest, low, middle, high = np.percentile(logs, [2.3, 16, 50, 84])
                     spreads.append(max(high - middle, middle - low, (middle - lowest) / 2))
-                    typical, rare = np.percentile(patch[~np.isnan(patch)], [50, 99]) / np.exp(
-                        middle
-                    )
+                    pixels = patch[~np.isnan(patch)] / np.float32(np.exp(middle))
+                    typical, rare = np.percentile(pixels, [50, 99])
                     peaks.append(typical + 5 * (rare - typical))
+                    skews.append(np.exp(-np.log(pixels.clip(FAINTEST)).mean()))
         spread = min(float(np.median(spreads)), 5) if spreads else 1.0
         return cls(
             cell,
             alike=max(1.7, math.exp(3 * spread)),
             bright_cell=max(2.0, math.exp(4 * spread)),
             bright_pixel=max(4.0, float(np.median(peaks))) if peaks else math.inf,
+            skew=float(np.median(skews)) if skews else 1.0,
         )
 
     @property
@@ -83,11 +88,32 @@ class Backdrop:
 
 @kernel
 def cell_means(image: np.ndarray, cell: int) -> np.ndarray:
-    """Average the valid pixels of each square cell."""
-    height, width = image.shape
-    means = np.empty((-(-height // cell), -(-width // cell)), np.float32)
-    sums, counts = np.empty(width, np.float32), np.empty(width, np.float32)
+    """Average the valid pixels of each square cell; NaN for an empty one.
+
+    A sliver, at an edge or a gap, has too few for a mean of its own, and borrows its neighbours'.
+    """
+    totals, counts = _cell_sums(image, cell)
+    means = np.empty_like(totals)
     for i in range(means.shape[0]):
+        for j in range(means.shape[1]):
+            total, count = totals[i, j], counts[i, j]
+            if 0 < 2 * count < cell * cell:
+                total = count = np.float32(0)
+                for y in _around(i, means.shape[0]):
+                    for x in _around(j, means.shape[1]):
+                        total, count = total + totals[y, x], count + counts[y, x]
+            means[i, j] = total / count
+    return means
+
+
+@kernel
+def _cell_sums(image: np.ndarray, cell: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sum and the number of the valid pixels of each cell."""
+    height, width = image.shape
+    shape = -(-height // cell), -(-width // cell)
+    totals, numbers = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    sums, counts = np.empty(width, np.float32), np.empty(width, np.float32)
+    for i in range(shape[0]):
         sums[:] = 0
         counts[:] = 0
         for y in range(i * cell, min((i + 1) * cell, height)):
@@ -96,17 +122,17 @@ def cell_means(image: np.ndarray, cell: int) -> np.ndarray:
                 valid = row[x] == row[x]
                 sums[x] += row[x] if valid else np.float32(0)
                 counts[x] += np.float32(valid)
-        for j in range(means.shape[1]):
+        for j in range(shape[1]):
             total = count = np.float32(0)
             for x in range(j * cell, min((j + 1) * cell, width)):
                 total += sums[x]
                 count += counts[x]
-            means[i, j] = total / count  # NaN for an empty cell
-    return means
+            totals[i, j], numbers[i, j] = total, count
+    return totals, numbers
 
 
 @inline
-def around(index: int, size: int) -> range:
+def _around(index: int, size: int) -> range:
     """An index and its neighbours, within bounds."""
     return range(max(index - 1, 0), min(index + 2, size))
 
@@ -166,9 +192,9 @@ def _set_aside(cells: np.ndarray, level: np.ndarray, bright: np.float32) -> np.n
     for i in range(height):
         for j in range(width):
             target = cells[i, j] > bright * level[i, j] or level[i, j] <= 0
-            for y in around(i, height):
-                for x in around(j, width):
-                    if target or level[i, j] > _SHORE_STEP * level[y, x]:
+            for y in _around(i, height):
+                for x in _around(j, width):
+                    if target or level[i, j] > SHORE_STEP * level[y, x]:
                         aside[i, j] = aside[y, x] = True
     return aside
 

@@ -159,7 +159,7 @@ def floor_height(power: np.ndarray, shape: np.ndarray, averages: float) -> float
         for k in range(len(ratios)):
             total += ratios[k] if ratios[k] <= highest else zero
             count += np.float32(ratios[k] <= highest)
-        height = total / max(count, 1.0)
+        height = float(total / count) if count else 0.0
     return height
 
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from specklekit.methods.deviations import Deviations
 from specklekit.methods.jit import inline, kernel
-from specklekit.methods.spectra.backdrop import Backdrop, around
+from specklekit.methods.spectra.backdrop import FAINTEST, SHORE_STEP, Backdrop
+
+_TROUGH = np.float32(0.2)  # of the level
 
 #: Turns filtered contrast, which lacks a halo of the given width, back into an image.
 Restore = Callable[[np.ndarray, int], np.ndarray]
@@ -26,7 +28,9 @@ class Multiplied:
     def split(self, image: np.ndarray) -> tuple[np.ndarray, Restore]:
         """Return the contrast, NaN where a pixel has no say, and the way back."""
         cell, bright = self.backdrop.cell, np.float32(self.backdrop.bright_pixel)
-        level, contrast = _split(image, *self.backdrop.levels(image), cell, bright)
+        level, contrast = _split(
+            image, *self.backdrop.levels(image), cell, bright, self.backdrop.skew
+        )
         return contrast, lambda waves, halo: _join(waves, level, image, halo)
 
 
@@ -45,7 +49,12 @@ class Added:
 
 @kernel
 def _split(
-    image: np.ndarray, cells: np.ndarray, aside: np.ndarray, cell: int, bright: np.float32
+    image: np.ndarray,
+    cells: np.ndarray,
+    aside: np.ndarray,
+    cell: int,
+    bright: np.float32,
+    skew: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each pixel's level, NaN for a target, and its contrast, NaN where it has no say."""
     height, width = image.shape
@@ -67,7 +76,8 @@ def _split(
         for j in range(cells.shape[1]):
             if aside[near, j]:
                 for x in range(j * cell, min((j + 1) * cell, width)):
-                    out[x], deviation[x] = _own_level(image, cells, y, x, cell, bright), np.nan
+                    out[x] = _own_level(image, cells, y, x, cell, bright, skew)
+                    deviation[x] = np.nan
     return level, contrast
 
 
@@ -82,36 +92,43 @@ def _neighbours(index: int, cell: int, count: int) -> tuple[int, int, np.float32
 
 @kernel
 def _own_level(
-    image: np.ndarray, cells: np.ndarray, y: int, x: int, cell: int, bright: np.float32
+    image: np.ndarray, cells: np.ndarray, y: int, x: int, cell: int, bright: np.float32, skew: float
 ) -> float:
-    """On a shore or beside a ship, return the nearby level nearest a pixel's surroundings, or NaN
-    if the pixel is too bright for it.
+    """On a shore or beside a ship, return the level of the side that a pixel's surroundings are
+    on, or NaN if the pixel is too bright for it.
 
-    The surroundings are a geometric mean, which favours neither side of a shore.
+    The surroundings are a geometric mean, which favours neither side of a shore, times the `skew`
+    by which speckle lowers it.
     """
     own = cells[y // cell, x // cell]
     product, count = 1.0, 0
     for i in range(max(y - 2, 0), min(y + 3, image.shape[0])):
         for j in range(max(x - 2, 0), min(x + 3, image.shape[1])):
             if image[i, j] == image[i, j]:
-                product, count = product * min(max(image[i, j] / own, 1e-4), 1e4), count + 1
-    typical, best, least = own * product ** (1 / max(count, 1)), np.nan, np.inf
-    for i in around(y // cell, cells.shape[0]):
-        for j in around(x // cell, cells.shape[1]):
-            ratio = max(typical / cells[i, j], cells[i, j] / typical)
-            if cells[i, j] > 0 and ratio < least:
-                best, least = cells[i, j], ratio
+                product, count = product * min(max(image[i, j] / own, FAINTEST), 1e4), count + 1
+    typical, darkest, brightest = own * product ** (1 / max(count, 1)), np.inf, 0.0
+    # Cells that straddle the shore have levels between these two, which belong to neither side.
+    for i in range(max(y // cell - 2, 0), min(y // cell + 3, cells.shape[0])):
+        for j in range(max(x // cell - 2, 0), min(x // cell + 3, cells.shape[1])):
+            if cells[i, j] > 0:
+                darkest, brightest = min(darkest, cells[i, j]), max(brightest, cells[i, j])
+    side = brightest if (skew * typical) ** 2 > darkest * brightest else darkest
+    best = own if side / SHORE_STEP < own < side * SHORE_STEP else side if brightest else np.nan
     return best if image[y, x] <= bright * best and typical <= bright / 3 * best else np.nan
 
 
 @kernel
 def _join(waves: np.ndarray, level: np.ndarray, image: np.ndarray, halo: int) -> np.ndarray:
-    """Return level × (1 + waves), kept positive; a target stays as it was."""
+    """Return level × (1 + waves); a target stays as it was.
+
+    A linear estimate can pass zero in a deep trough, so there it bends away smoothly.
+    """
     result = np.empty(waves.shape, np.float32)
     for y in range(len(waves)):
         wave, out = waves[y], result[y]
         levels, row = level[y + halo, halo:], image[y + halo, halo:]
         for x in range(len(out)):
-            smooth = levels[x] * max(np.float32(1) + wave[x], np.float32(0.01))
-            out[x] = smooth if levels[x] == levels[x] else row[x]
+            ratio = np.float32(1) + wave[x]
+            ratio = ratio if ratio > _TROUGH else _TROUGH * _TROUGH / (_TROUGH + _TROUGH - ratio)
+            out[x] = levels[x] * ratio if levels[x] == levels[x] else row[x]
     return result
