@@ -210,23 +210,22 @@ def scaling(bench: Bench) -> None:
 
 
 def memory(bench: Bench) -> None:
-    """Strips need the most, so they run whole. Memory is steady after the first rows of blocks."""
-    columns = ("Compressed strips", "Tiled, first 4,608 rows", "`--memory 512M`, first 1,536 rows")
+    """Memory is steady after the first rows of blocks, so the slowest runs stop there."""
+    columns = ("Compressed strips", "Tiled", "Tiled, `--memory 512M`, first 3,072 rows")
     heading("Peak MiB on 17,000 rows × 25,000 columns", "Command", *columns)
-    shape = 17_000, 25_000
+    shape = height, width = 17_000, 25_000
     same_kernel = ("despeckle --method kuan", "despeckle --method gamma-map")
-    others = ["info", "compare", NONLOCAL] if len(bench.commands) == len(TARGETS) else []
+    others = ["despeckle --cog", "info", "compare", NONLOCAL]
+    others = others if len(bench.commands) == len(TARGETS) else []
     for command in [c for c in bench.commands if c not in same_kernel] + others:
-        runs = [("strips", 17_000, "1G"), ("tiled", 4608, "1G"), ("tiled", 1536, "512M")]
+        runs = [("strips", height, "1G"), ("tiled", height, "1G"), ("tiled", 3072, "512M")]
         slow = command == NONLOCAL  # the whole scene would take most of an hour
         peaks = []
         for layout, rows, cap in runs:
-            region = ("1024", "3072") if slow else (str(rows), "25000")
-            line = bench.line(
-                command, shape, "--memory", cap, "--region", "0", "0", *region, layout=layout
-            )
+            region = "0", "0", str(512 if slow else rows), str(width)
+            line = bench.line(command, shape, "--memory", cap, "--region", *region, layout=layout)
             peaks.append(round(bench.time(line, 1).mebibytes))
-        row(f"`{command}`" + (", three blocks" if slow else ""), *peaks)
+        row(f"`{command}`" + (", first 512 rows" if slow else ""), *peaks)
 
 
 def start_up(bench: Bench) -> None:
