@@ -117,3 +117,10 @@ def test_both_sides_of_a_low_single_look_shore_keep_their_level():
     result = filtered(level * speckle((768, 512), 1, seed=60)) / level
     assert result[:, 252:257].mean() == pytest.approx(1, abs=0.05)
     assert result[:, 263:268].mean() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("width", [12, 20, 32])
+def test_a_narrow_channel_stays_water(width):
+    level = np.where(np.abs(np.arange(512) - 250) < width / 2, 1, 30)
+    result = filtered(level * speckle((512, 512), 1, seed=61), segment=128)
+    assert np.median(result[:, 248:253]) == pytest.approx(1, abs=0.3)

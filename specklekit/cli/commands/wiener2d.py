@@ -7,8 +7,8 @@ command = stage_command(
     Wiener2d,
     """Recover waves with a Wiener filter that needs no settings.
 
-    The gain comes from the debiased spectrum, and follows it across the scene. Ships and shores
-    stay as they are.
+    The gain comes from the debiased spectrum, and follows it across the scene. Ships stay as they
+    are, and shores do not ring. For land, use bkf.
 
     \b
       specklekit wiener2d sea.tif waves.tif

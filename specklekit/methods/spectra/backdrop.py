@@ -77,6 +77,8 @@ class Backdrop:
         guess = cells
         for step in (1, 2, 3):  # a wide median: shores stay, while ships and deep troughs go
             guess = _median3(_median3(guess, step, 0), 0, step)
+        # A narrow bay or a slick goes too, but is far darker than any trough.
+        guess = np.where(cells * np.float32(max(5, 1.5 * self.bright_cell)) < guess, cells, guess)
         level = _mean_shift(cells, guess, np.float32(self.alike))
         return level, _set_aside(cells, level, np.float32(self.bright_cell))
 

@@ -10,6 +10,7 @@ from specklekit.methods.jit import inline, kernel
 from specklekit.methods.spectra.backdrop import FAINTEST, SHORE_STEP, Backdrop
 
 _TROUGH = np.float32(0.2)  # of the level
+_NARROWS = 4.0  # speckle seldom darkens 5 × 5 pixels by this factor
 
 #: Turns filtered contrast, which lacks a halo of the given width, back into an image.
 Restore = Callable[[np.ndarray, int], np.ndarray]
@@ -107,14 +108,25 @@ def _own_level(
             if image[i, j] == image[i, j]:
                 product, count = product * min(max(image[i, j] / own, FAINTEST), 1e4), count + 1
     typical, darkest, brightest = own * product ** (1 / max(count, 1)), np.inf, 0.0
-    # Cells that straddle the shore have levels between these two, which belong to neither side.
+    # A level between these two may be of a cell that straddles the shore, so it must fit well.
     for i in range(max(y // cell - 2, 0), min(y // cell + 3, cells.shape[0])):
         for j in range(max(x // cell - 2, 0), min(x // cell + 3, cells.shape[1])):
             if cells[i, j] > 0:
                 darkest, brightest = min(darkest, cells[i, j]), max(brightest, cells[i, j])
-    side = brightest if (skew * typical) ** 2 > darkest * brightest else darkest
-    best = own if side / SHORE_STEP < own < side * SHORE_STEP else side if brightest else np.nan
+    if not brightest:
+        return np.nan
+    seen = skew * typical
+    best = brightest if seen * seen > darkest * brightest else darkest
+    if _apart(own, best) < SHORE_STEP or _apart(own, seen) ** 2 < _apart(best, seen):
+        best = own
+    if best > _NARROWS * seen:  # water too narrow for any cell
+        best = seen
     return best if image[y, x] <= bright * best and typical <= bright / 3 * best else np.nan
+
+
+@inline
+def _apart(a: float, b: float) -> float:
+    return max(a / b, b / a)
 
 
 @kernel
