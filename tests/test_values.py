@@ -118,3 +118,25 @@ def test_values_that_cannot_be_decibels_are_refused(cli):
 
 def test_a_signed_field_has_no_speckle(cli):
     assert "--mode divide" in cli.fails(1, "bkf", write("in.tif", scene() - 1), "out.tif")
+
+
+@pytest.mark.parametrize("given", ["amplitude", "intensity", "db"])
+def test_a_scale_that_the_values_contradict_is_questioned(cli, given):
+    intensity = 0.05 * speckle((128, 128), 4)
+    write("in.tif", intensity if given == "db" else 10 * np.log10(intensity))
+    report = cli("despeckle", "in.tif", "out.tif", "--scale", given, "--looks", 4)
+    assert "--scale" in report["warnings"][0]
+
+
+def test_a_band_name_follows_a_change_of_scale(cli):
+    write("in.tif", 10 * np.log10(0.05 * speckle((64, 64), 4)))
+    with rasterio.open("in.tif", "r+") as dataset:
+        dataset.set_band_description(1, "Sigma0_VV_db")
+    cli("multilook", "in.tif", "out.tif", "--spatial", "2x2", "--output-scale", "intensity")
+    with rasterio.open("out.tif") as dataset:
+        assert dataset.descriptions == ("Sigma0_VV_intensity",)
+
+
+def test_a_codec_for_pictures_is_a_wrong_call(cli):
+    write("in.tif", speckle((64, 64), 4))
+    assert "float32" in cli.fails(2, "detrend", "in.tif", "out.tif", "--co", "compress=jpeg")

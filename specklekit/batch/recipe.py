@@ -20,6 +20,7 @@ from specklekit.stages.parameters.base import (
     WritesImage,
     check_output,
     named_files,
+    paired_files,
 )
 from specklekit.stages.parameters.options import PathLike, canonical
 
@@ -81,14 +82,17 @@ def load_recipe(path: PathLike) -> Recipe:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    swapped = UsageError("is not a recipe; name the TOML file first, and then the scenes")
     try:
         with path.open("rb") as stream:
             data = stream.read(_MAX_BYTES + 1)
+    except IsADirectoryError:
+        raise swapped from None
     except OSError as error:
         raise DataError(f"{path}: the recipe cannot be read: {error.strerror}") from error
     text = decode(data)
     if len(data) > _MAX_BYTES or "\0" in text:
-        raise UsageError("is not a recipe; name the TOML file first, and then the scenes")
+        raise swapped
     # Text from a web page is indented with no-break spaces.
     text = re.sub(r"(?m)^[^\S\n]+|[^\S\n]+$", "", text)
     try:
@@ -125,6 +129,9 @@ def _next_step(table: Any, reading: dict[str, Any], earlier: list[Step]) -> Step
         output = Path(given.pop("output")) if "output" in given else None
         makers = [step for step in earlier if isinstance(step.stage, WritesImage)]
         options = _as_fields(_inherited(reading, makers, given) | given)
+        if Path("{input}") in paired_files(kind(**options)):  # it reads the scene itself too
+            cuts = {key: reading[key] for key in ("band", "nodata", "region") if key in reading}
+            options = cuts | options
         stage = kind(**options)
         if output:
             check_output(stage, output)

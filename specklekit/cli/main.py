@@ -40,7 +40,7 @@ class _Commands(click.Group):
 def program() -> None:
     """Take speckle out of radar and sonar images and their spectra.
 
-    Every command measures what it needs from the image, so none needs an option.
+    The filters and analyses measure what they need from the image, so they need no options.
     """
 
 

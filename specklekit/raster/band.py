@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -80,7 +80,8 @@ class Band:
         if self.is_complex:
             return scales.Verdict("intensity", "complex data, read as squared magnitude")
         if self._given_scale != "auto":
-            return scales.Verdict(self._given_scale, "given with --scale")
+            doubt = scales.doubt_about(self._given_scale, self.survey) if self.survey else None
+            return scales.Verdict(self._given_scale, "given with --scale", doubt)
         with self._scene.lock:
             tags = {key.upper(): value for key, value in self._scene.dataset.tags().items()}
         tags |= {key.upper(): value for key, value in self.tags.items()}
@@ -97,7 +98,8 @@ class Band:
         if stated and guess and guess.scale == "db" and stated.scale in ("intensity", "amplitude"):
             doubt = f"{stated.reason}, but {guess.reason}"
             return scales.Verdict(stated.scale, stated.reason, doubt)
-        return stated or guess or scales.Verdict("intensity", "no valid pixels to judge by")
+        guess = guess or scales.Verdict("intensity", "no valid pixels to judge by")
+        return stated or replace(guess, guessed=True)
 
     @functools.cached_property
     def survey(self) -> list[np.ndarray]:

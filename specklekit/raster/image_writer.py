@@ -27,6 +27,7 @@ from specklekit.raster.grid import Grid
 from specklekit.raster.opening import cause
 
 _LOSSY = {"NBITS", "DISCARD_LSB", "MAX_Z_ERROR"}
+_PICTURE_CODECS = {"JPEG", "WEBP"}
 _NOT_CREATION_OPTIONS = {
     "DRIVER",
     "DTYPE",
@@ -69,6 +70,8 @@ class ImageWriter:
             drift = _control_point_drift()
             grid = replace(grid, gcps=grid.cropped(Box(drift, drift, *grid.shape)).gcps)
         _silence_libtiff()
+        if "COMPRESS" in self._options:
+            _check_codec(self._options["COMPRESS"], dtype)
         with self._explained(), _refusing_bad_options():
             self._dataset = rasterio.open(
                 self._path,
@@ -173,6 +176,12 @@ def _refusing_bad_options() -> Iterator[None]:
         logger.removeHandler(complaints)
     if complaints.messages:
         raise UsageError(f"--co: {complaints.messages[0]}")
+
+
+def _check_codec(codec: str, dtype: str) -> None:
+    """GDAL takes a codec for 8 bits, such as JPEG, and fails only at the first block."""
+    if codec.upper() in _PICTURE_CODECS or codec.upper().startswith("CCITT"):
+        raise UsageError(f"--co COMPRESS={codec} cannot hold {dtype}; use ZSTD, DEFLATE or LERC")
 
 
 @functools.cache

@@ -25,6 +25,7 @@ class Verdict:
     scale: str
     reason: str
     doubt: str | None = None
+    guessed: bool = False
 
 
 def to_intensity(values: np.ndarray, scale: str) -> np.ndarray:
@@ -56,6 +57,23 @@ def scale_from_labels(labels: dict[str, str | None]) -> Verdict | None:
     return None
 
 
+def renamed_for_scale(name: str, old: str, new: str) -> str:
+    """Return a band's name with any word for its old scale replaced."""
+    return re.sub(rf"(?i)(?<![a-z])({'|'.join(_WORDS[old])})(?![a-z])", new, name)
+
+
+def doubt_about(scale: str, tiles: list[np.ndarray]) -> str | None:
+    """Say why sampled values can hardly have a scale that was given, if they cannot."""
+    negative = np.mean(np.concatenate([tile[np.isfinite(tile)][::5] for tile in tiles]) < 0)
+    if negative > {"amplitude": 0.3, "intensity": 0.5}.get(scale, 1):
+        return f"taken as {scale}, but {negative:.0%} of the values are negative"
+    if scale == "db" and not negative:
+        skewness, _ = _skewness_and_contrast(tiles)
+        if len(skewness) and np.median(skewness) > 0.4:
+            return "taken as dB, but the values are distributed like intensity or amplitude"
+    return None
+
+
 def scale_from_values(tiles: list[np.ndarray], integer: bool) -> Verdict:
     """Guess the scale from sampled values, with a doubt where their distribution disagrees."""
     values = np.concatenate([tile[np.isfinite(tile)][::5] for tile in tiles]).astype(float)
@@ -75,18 +93,23 @@ def scale_from_values(tiles: list[np.ndarray], integer: bool) -> Verdict:
     return Verdict(scale, f"{reason} values", f"taken as {scale}, but {likely}")
 
 
-def _scale_by_skewness(tiles: list[np.ndarray]) -> str | None:
-    """Speckle's skewness over contrast is 2 in intensity, near 1.1 in amplitude, below 0 in dB."""
+def _skewness_and_contrast(tiles: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return those of small patches that are positive and vary; of none, if there are too few."""
     patches = np.concatenate([cut_patches(tile, 16) for tile in tiles]).reshape(-1, 256)
     patches = patches[:: 1 + len(patches) // 2000].astype(float)
     patches = patches[np.isfinite(patches).all(axis=1)]
     mean, spread = patches.mean(axis=1), patches.std(axis=1)
     usable = (spread > 0.03 * np.abs(mean)) & (mean > 0)
-    if usable.sum() < 12:
-        return None
+    usable &= usable.sum() >= 12
     standard = (patches[usable] - mean[usable, None]) / spread[usable, None]
-    skewness = (standard * standard * standard).mean(axis=1)
-    contrast = spread[usable] / mean[usable]
+    return (standard * standard * standard).mean(axis=1), spread[usable] / mean[usable]
+
+
+def _scale_by_skewness(tiles: list[np.ndarray]) -> str | None:
+    """Speckle's skewness over contrast is 2 in intensity, near 1.1 in amplitude, below 0 in dB."""
+    skewness, contrast = _skewness_and_contrast(tiles)
+    if not len(skewness):
+        return None
     if np.median(skewness) < -0.25:
         return "dB"
     calm = contrast <= np.median(contrast)  # texture adds skewness

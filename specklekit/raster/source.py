@@ -25,7 +25,8 @@ _AUXILIARY_NAME = re.compile(
 class Source:
     """An open input. The arguments are the shared reading options; `iq` pairs bands as I and Q.
 
-    With a `label`, messages use that in place of the file's name.
+    With a `label`, messages use that in place of the file's name. With `may_be_cut`, a file that
+    has just the size of `region`, or as many bands as `band` or only one, is taken as cut already.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Source:
         iq: bool = False,
         threads: int = 1,
         label: str | None = None,
+        may_be_cut: bool = False,
     ):
         self.name = label or name
         self.warnings: list[str] = []
@@ -52,6 +54,10 @@ class Source:
             #: Bytes that GDAL decodes for one row, and the height of the blocks that it decodes.
             self.row_bytes = self._dataset.width * pixel_bytes(self._dataset) * (2 if iq else 1)
             self.block_height: int = self._dataset.block_shapes[0][0]
+            if may_be_cut and region and tuple(region[2:]) == self._dataset.shape:
+                region = None
+            if may_be_cut and band and max(band) > (count := self._dataset.count):
+                band = range(1, count + 1) if count in (1, len(set(band))) else band
             scene = Scene(self.name, self._dataset, self._region(region), threading.Lock())
             self.whole_grid = Grid.of(self._dataset)
             self.grid = self.whole_grid.cropped(scene.region)
@@ -70,6 +76,11 @@ class Source:
 
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
         self._dataset.close()
+
+    @property
+    def radar_bands(self) -> list[Band]:
+        """The bands that are no angle, mask or the like."""
+        return [band for band in self.bands if not band.auxiliary]
 
     @functools.cached_property
     def geometry(self) -> PixelGeometry | None:
@@ -103,7 +114,7 @@ class Source:
             band.auxiliary = reason if some_image or reason == _EMPTY else None
         if ColorInterp.red in self._dataset.colorinterp and self.dtype == "uint8":
             self.warnings.append(
-                f"{self.name}: is an RGB picture; each colour is taken as an image"
+                f"{self.name}: is an RGB picture, whose colours are taken as radar bands"
             )
 
     def _region(self, region: Sequence[int] | None) -> Box:

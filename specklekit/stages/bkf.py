@@ -32,7 +32,7 @@ def _domain(job: Job[Bkf]) -> Domain:
     parameters = job.parameters
     if parameters.speckle_std is not None:
         return "stored"
-    decibels = any(band.scale == "db" for band in job.source.bands if not band.auxiliary)
+    decibels = any(band.scale == "db" for band in job.source.radar_bands)
     return "stored" if (parameters.noise_std or parameters.psf) and not decibels else "intensity"
 
 

@@ -1,5 +1,6 @@
 """compare: quality figures, summed over every block of the scene."""
 
+import contextlib
 import functools
 import operator
 from collections.abc import Callable
@@ -11,7 +12,9 @@ from specklekit._errors import DataError
 from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box, central
-from specklekit.raster.scales import from_intensity
+from specklekit.raster.scales import SCALE_TAG, from_intensity
+from specklekit.raster.source import Source
+from specklekit.stages.counterparts import open_counterpart, paired_band, scale_is_guessed
 from specklekit.stages.filtering import title
 from specklekit.stages.job import Job
 from specklekit.stages.parameters.compare import Compare
@@ -27,9 +30,9 @@ _EIGHT_BITS = 255.0
 
 def run(job: Job[Compare]) -> list[Report]:
     """Judge every radar band of the result."""
-    results = [band for band in job.source.bands if not band.auxiliary]
-    truths = _counterparts(job, job.parameters.truth, results)
-    inputs = _counterparts(job, job.parameters.noisy, results)
+    results, given = job.source.radar_bands, job.parameters
+    truths = _counterparts(job, open_counterpart(job, given.truth) if given.truth else None)
+    inputs = _counterparts(job, _open_noisy(job, given.noisy) if given.noisy else None)
     reports = []
     for result, truth, noisy in zip(results, truths, inputs, strict=True):
         report: Report = {"band": result.number, "scale": result.scale}
@@ -43,36 +46,48 @@ def run(job: Job[Compare]) -> list[Report]:
     return reports
 
 
-def _counterparts(
-    job: Job[Compare], path: PathLike | None, results: list[Band]
-) -> list[Band | None]:
+def _open_noisy(job: Job[Compare], path: PathLike) -> Source:
+    """Our filters keep the scale, so a result's tag knows better than a guess about its input."""
+    noisy, result = open_counterpart(job, path), job.source.radar_bands[0]
+    doubted = scale_is_guessed(noisy) and noisy.radar_bands[0].scale != result.scale
+    if doubted and SCALE_TAG in result.tags and result.scale != "field":
+        with contextlib.suppress(DataError):  # its values overflow in that scale
+            alike = open_counterpart(job, path, scale=result.scale)
+            if not _differ_in_level(result, alike.radar_bands[0]):
+                return alike
+    return noisy
+
+
+def _counterparts(job: Job[Compare], other: Source | None) -> list[Band | None]:
     """Return the band of another file that goes with each band of the result."""
-    if path is None:
-        return [None] * len(results)
-    source = job.open(path, band=())
-    if source.grid.shape != job.source.grid.shape:
-        sizes = ["{} × {}".format(*image.grid.shape) for image in (source, job.source)]
-        raise DataError(f"{path}: has {sizes[0]} pixels, but {job.source.name} has {sizes[1]}")
-    bands = {band.number: band for band in source.bands}
+    ours = job.source
+    if other is None:
+        return [None] * len(ours.radar_bands)
+    if other.grid.shape != ours.grid.shape:
+        sizes = ["{} × {}".format(*image.grid.shape) for image in (other, ours)]
+        raise DataError(
+            f"{other.name}: has {sizes[0]} pixels, but {ours.name} has {sizes[1]}; "
+            "if one is a part of the other, give its --region"
+        )
+    if not other.grid.matches(ours.grid):
+        job.warn(f"{other.name}: its transform puts it on other ground than {ours.name}")
     found: list[Band | None] = []
-    for result in results:
-        if not (other := source.bands[0] if len(bands) == 1 else bands.get(result.number)):
-            raise DataError(f"{path}: has no band {result.number}; choose bands with --band")
-        _check_levels(job, result, other)
-        found.append(other)
+    for result in ours.radar_bands:
+        found.append(band := paired_band(job, other, result))
+        if _differ_in_level(result, band):
+            job.warn(
+                f"{result.name}, read as {result.scale}, and {band.name}, read as {band.scale}, "
+                "differ widely in level; set --scale if they are alike"
+            )
     return found
 
 
-def _check_levels(job: Job[Compare], result: Band, other: Band) -> None:
+def _differ_in_level(result: Band, other: Band) -> bool:
     """Each file's scale is judged alone, and a wrong guess would spoil every figure."""
     if "field" in (result.scale, other.scale):
-        return
+        return False
     levels = [_median_intensity(band) for band in (result, other)]
-    if max(levels) > _LEVELS_APART**2 * min(levels) > 0:
-        job.warn(
-            f"{result.name}, read as {result.scale}, and {other.name}, read as {other.scale}, "
-            "differ widely in level; set --scale if they are alike"
-        )
+    return max(levels) > _LEVELS_APART**2 * min(levels) > 0
 
 
 def _median_intensity(band: Band) -> float:

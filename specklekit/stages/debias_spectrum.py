@@ -12,10 +12,12 @@ from specklekit.methods.spectra.welch import Spectrum
 from specklekit.raster.band import Band
 from specklekit.raster.source import Source
 from specklekit.stages import spectra
+from specklekit.stages.counterparts import measurable_pair, open_counterpart, scale_is_guessed
 from specklekit.stages.filtering import title
 from specklekit.stages.grid_files import GridResult, write_grids
 from specklekit.stages.job import Job
 from specklekit.stages.parameters.debias_spectrum import DebiasSpectrum
+from specklekit.stages.parameters.options import PathLike
 from specklekit.stages.reports import Report
 
 log = logging.getLogger(__name__)
@@ -24,7 +26,7 @@ log = logging.getLogger(__name__)
 def run(job: Job[DebiasSpectrum]) -> list[Report]:
     """Debias every band, all with the first one's segment."""
     parameters, geometry = job.parameters, job.source.geometry
-    uniform = job.open(parameters.uniform, region=None, band=()) if parameters.uniform else None
+    uniform = _open_uniform(job, parameters.uniform) if parameters.uniform else None
     segment = parameters.segment
     results: list[GridResult] = []
     reports: list[Report] = []
@@ -74,12 +76,20 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
     return reports
 
 
+def _open_uniform(job: Job[DebiasSpectrum], path: PathLike) -> Source:
+    """--scale is about the input, so it holds for the target only if that does not tell its own."""
+    target = open_counterpart(job, path, region=None, scale="auto")
+    if job.parameters.scale != "auto" and scale_is_guessed(target):
+        return open_counterpart(job, path, region=None)
+    return target
+
+
 def _speckle(
     job: Job[DebiasSpectrum], band: Band, image: Spectrum, uniform: Source | None
 ) -> SpeckleCovariance:
     parameters = job.parameters
     if uniform:
-        target = job.counterpart(uniform, band, "intensity")
+        target = measurable_pair(job, uniform, band, "intensity")
         estimator, _ = spectra.plan(job, target, "intensity", image.taper.side)
         found = SpeckleCovariance.from_uniform(spectra.whole_spectrum(job, target, estimator))
     else:

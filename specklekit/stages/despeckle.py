@@ -29,7 +29,7 @@ def _domain(job: Job[Despeckle]) -> Domain:
     """Noise that is given acts on the stored values, except additive noise on decibels."""
     if job.parameters.speckle_std is not None:
         return "stored"
-    decibels = any(band.scale == "db" for band in job.source.bands if not band.auxiliary)
+    decibels = any(band.scale == "db" for band in job.source.radar_bands)
     return "stored" if job.parameters.noise_std and not decibels else "intensity"
 
 

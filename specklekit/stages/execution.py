@@ -13,7 +13,14 @@ from specklekit._version import VERSION
 from specklekit.raster.opening import gdal_environment
 from specklekit.raster.outputs import Outputs
 from specklekit.stages.job import Job, lasting_tags
-from specklekit.stages.parameters.base import ReadsImage, Stage, check_output, named_files, settings
+from specklekit.stages.parameters.base import (
+    ReadsImage,
+    Stage,
+    check_output,
+    named_files,
+    paired_files,
+    settings,
+)
 from specklekit.stages.parameters.options import PathLike
 from specklekit.stages.reports import Report, plain, to_json
 
@@ -42,6 +49,8 @@ def execute(
     stage: Stage, input: PathLike | None, output: PathLike | None, label: str | None = None
 ) -> Report:
     """`run`, with a `label` for an input whose own name would mean nothing to the user."""
+    if not isinstance(stage, Stage):
+        raise UsageError(f"a stage is a parameter set, such as Bkf(), not {stage!r}")
     check_output(stage, output)
     if isinstance(stage, ReadsImage) != (input is not None):
         raise UsageError(f"{stage.command} takes {'an' if input is None else 'no'} input image")
@@ -57,7 +66,7 @@ def execute(
             outputs.claim(path)
         outputs.protect(named_files(stage, "read").values())
         if input is not None:
-            job.source = job.open(input, label=label)
+            job.source = job.open(input, label=label, may_be_cut=bool(paired_files(stage)))
         try:
             bands = plain(work.run(job))
         except MemoryError as error:

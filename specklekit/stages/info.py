@@ -17,7 +17,7 @@ def run(job: Job[Info]) -> list[Report]:
     if job.parameters.plot:
         from specklekit.plots.images import single_image
 
-        band = next(band for band in job.source.bands if not band.auxiliary)
+        band = job.source.radar_bands[0]
         box = central(band.shape, 1024)
         job.save(single_image(band.read(box, "stored"), band.scale, box.origin, title(job)))
     return reports

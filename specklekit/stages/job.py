@@ -15,7 +15,7 @@ from specklekit.raster.engine import Engine
 from specklekit.raster.grid import Grid
 from specklekit.raster.image_writer import ImageWriter
 from specklekit.raster.outputs import Outputs
-from specklekit.raster.scales import SCALE_TAG
+from specklekit.raster.scales import SCALE_TAG, renamed_for_scale
 from specklekit.raster.source import Source
 from specklekit.stages.parameters.base import Stage
 from specklekit.stages.parameters.options import PathLike
@@ -93,25 +93,17 @@ class Job(Generic[Parameters]):
             self.check_domain(band, domain)
             yield band
 
-    def counterpart(self, other: Source, band: Band, domain: Domain) -> Band:
-        """Return the band of a second image that has the same number, or its only one."""
-        found = [one for one in other.bands if len(other.bands) == 1 or one.number == band.number]
-        if not found:
-            raise DataError(f"{other.name}: has no band {band.number} to match the input's")
-        if found[0].is_constant:
-            raise DataError(f"{found[0].name}: is constant, so there is nothing to measure")
-        self.check_domain(found[0], domain)
-        return found[0]
-
     def check_domain(self, band: Band, domain: Domain) -> None:
         """Refuse a band that has no intensity, and pass on a doubt about its scale."""
         log.info("%s: %s (%s)", band.name, band.scale, band.verdict.reason)
         if domain != "intensity":
             return
         if band.scale == "field":
+            paired = hasattr(self, "source") and len(self.source.bands) % 2 == 0
             raise DataError(
                 f"{band.name}: is a signed field ({band.verdict.reason}), which has no speckle; "
-                "set --scale, or detrend with --mode divide"
+                + ("if the bands are I and Q, run multilook --iq; else " if paired else "")
+                + "set --scale, or detrend with --mode divide"
             )
         if band.verdict.doubt:
             self.warn(f"{band.name}: {band.verdict.doubt}; set --scale if that is wrong")
@@ -161,7 +153,10 @@ def label_like(writer: ImageWriter, index: int, band: Band, scale: str | None) -
     same = scale in (None, band.scale) and not band.is_complex
     unit = "dB" if scale == "db" else band.unit if same else None
     tags = lasting_tags(band.tags) | ({SCALE_TAG: scale} if scale else {})
-    writer.label(index, band.description, unit, tags)
+    name = band.description
+    if name and scale and scale != band.scale:
+        name = renamed_for_scale(name, band.scale, scale)
+    writer.label(index, name, unit, tags)
 
 
 def lasting_tags(tags: dict[str, str]) -> dict[str, str]:

@@ -83,7 +83,7 @@ def _design(job: Job[Multilook]) -> dict[Band, Axes]:
     parameters = job.parameters
     designs: dict[Band, Axes] = {}
     split = None
-    for band in (band for band in job.source.bands if not band.auxiliary):
+    for band in job.source.radar_bands:
         if not band.is_complex:
             paired = "; if its bands are I and Q, pass --iq" if len(job.source.bands) > 1 else ""
             raise DataError(

@@ -8,6 +8,7 @@ from specklekit.methods.spectra.marginals import coherence, marginal, power_tran
 from specklekit.methods.spectra.welch import Spectrum as Averaged
 from specklekit.raster.band import Band
 from specklekit.stages import spectra
+from specklekit.stages.counterparts import measurable_pair, open_counterpart
 from specklekit.stages.filtering import title
 from specklekit.stages.grid_files import GridResult, Variable, write_grids
 from specklekit.stages.job import Job
@@ -20,7 +21,7 @@ _MOST_BETA = 50
 def run(job: Job[Spectrum]) -> list[Report]:
     """Measure every band, all with the first one's segment."""
     parameters, geometry = job.parameters, job.source.geometry
-    reference = job.open(parameters.reference, band=()) if parameters.reference else None
+    reference = open_counterpart(job, parameters.reference) if parameters.reference else None
     segment = parameters.segment
     results: list[GridResult] = []
     reports: list[Report] = []
@@ -48,7 +49,7 @@ def run(job: Job[Spectrum]) -> list[Report]:
         }
         transfers = {}
         if reference:
-            other = _measure(job, job.counterpart(reference, band, "stored"), segment)
+            other = _measure(job, measurable_pair(job, reference, band, "stored"), segment)
             for axis, along in spectra.ALONG.items():
                 transfers[axis] = power_transfer(
                     marginal(image.power, axis), marginal(other.power, axis)

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 def run(job: Job[Wiener2d]) -> list[Report]:
     """Filter every band. The noise of a signed field is taken to add, not to multiply."""
-    signed = all(band.scale == "field" for band in job.source.bands if not band.auxiliary)
+    signed = all(band.scale == "field" for band in job.source.radar_bands)
     if signed and job.parameters.looks is None:
         return filter_bands(job, lambda band: _for_field(job, band), "stored")
     return filter_bands(job, lambda band: _for_speckle(job, band))

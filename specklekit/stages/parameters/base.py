@@ -35,6 +35,8 @@ class Stage:
     command: ClassVar[str]
     #: The extensions that the output may have; empty for a command that only reports.
     formats: ClassVar[tuple[str, ...]] = ()
+    #: The options that name another view of the input's own pixels.
+    _paired: ClassVar[tuple[str, ...]] = ()
 
     report: PathLike | None = option(
         None, written_file(), "Write a JSON report; - is standard output.", affects_result=False
@@ -143,6 +145,11 @@ def named_files(stage: Stage, role: str) -> dict[str, Path]:
     fields = (field for field in dataclasses.fields(stage) if field.metadata["kind"].file == role)
     paths = {field.name: getattr(stage, field.name) for field in fields}
     return {name: path for name, path in paths.items() if path and str(path) != "-"}
+
+
+def paired_files(stage: Stage) -> list[Path]:
+    """Return the files that show the same pixels as the stage's input, such as a truth."""
+    return [path for name, path in named_files(stage, "read").items() if name in stage._paired]
 
 
 def check_output(stage: Stage, output: PathLike | None) -> None:

@@ -12,6 +12,7 @@ class Compare(ReadsImage):
     """Judge a filtered image against a truth, its noisy input, or both."""
 
     command = "compare"
+    _paired = ("truth", "noisy")
 
     truth: PathLike | None = option(None, READ_FILE, "The scene without speckle.")
     noisy: PathLike | None = option(None, READ_FILE, "The image that was filtered.")

@@ -11,6 +11,7 @@ class Spectrum(Segmented, Analysis):
     """Measure the spectrum of an image as it is stored."""
 
     command = "spectrum"
+    _paired = ("reference",)
 
     taper: str = option("hann", choice("hann", "boxcar"), "The segments' window.")
     reference: PathLike | None = option(
