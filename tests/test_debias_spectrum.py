@@ -24,7 +24,7 @@ def patches(shape, sigma, seed=0):
 
 
 @pytest.mark.parametrize(("looks", "bound"), [(1, 0.10), (4, 0.04)])
-@pytest.mark.parametrize("seed", [31, 32])
+@pytest.mark.parametrize("seed", [0, 31, 32])  # seed 0 has a trough as dark as a bay
 def test_sea_spectrum_is_recovered_with_nothing_given(looks, bound, seed):
     error, variance = sea.debias_errors(looks, seed)
     assert error <= bound

@@ -71,14 +71,18 @@ class Backdrop:
         """The halo, in pixels, that makes a block's result its part of the whole."""
         return (_RADIUS + 5) * self.cell
 
-    def levels(self, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each cell's level, NaN where it has none, and whether it is set aside."""
+    def levels(self, intensity: np.ndarray, narrows: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's level, NaN where it has none, and whether it is set aside.
+
+        With `narrows`, a very dark cell is water between shores, and has its own level. A rare deep
+        trough passes for that too, so a spectrum does better without.
+        """
         cells = cell_means(intensity, self.cell)
         guess = cells
         for step in (1, 2, 3):  # a wide median: shores stay, while ships and deep troughs go
             guess = _median3(_median3(guess, step, 0), 0, step)
-        # A narrow bay or a slick goes too, but is far darker than any trough.
-        guess = np.where(cells * np.float32(max(5, 1.5 * self.bright_cell)) < guess, cells, guess)
+        if narrows:
+            guess = np.where(cells * max(5, 1.5 * self.bright_cell) < guess, cells, guess)
         level = _mean_shift(cells, guess, np.float32(self.alike))
         return level, _set_aside(cells, level, np.float32(self.bright_cell))
 

@@ -29,9 +29,8 @@ class Multiplied:
     def split(self, image: np.ndarray) -> tuple[np.ndarray, Restore]:
         """Return the contrast, NaN where a pixel has no say, and the way back."""
         cell, bright = self.backdrop.cell, np.float32(self.backdrop.bright_pixel)
-        level, contrast = _split(
-            image, *self.backdrop.levels(image), cell, bright, self.backdrop.skew
-        )
+        cells, aside = self.backdrop.levels(image, narrows=True)
+        level, contrast = _split(image, cells, aside, cell, bright, self.backdrop.skew)
         return contrast, lambda waves, halo: _join(waves, level, image, halo)
 
 
