@@ -30,7 +30,9 @@ class Multiplied:
         """Return the contrast, NaN where a pixel has no say, and the way back."""
         cell, bright = self.backdrop.cell, np.float32(self.backdrop.bright_pixel)
         cells, aside = self.backdrop.levels(image, narrows=True)
-        level, contrast = _split(image, cells, aside, cell, bright, self.backdrop.skew)
+        # Unlike a kernel, numpy asks for huge pages, which spares these planes their page faults.
+        level, contrast = np.empty_like(image), np.empty_like(image)
+        _split(image, cells, aside, cell, bright, self.backdrop.skew, level, contrast)
         return contrast, lambda waves, halo: _join(waves, level, image, halo)
 
 
@@ -55,10 +57,11 @@ def _split(
     cell: int,
     bright: np.float32,
     skew: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pixel's level, NaN for a target, and its contrast, NaN where it has no say."""
+    level: np.ndarray,
+    contrast: np.ndarray,
+) -> None:
+    """Fill in each pixel's level, NaN for a target, and its contrast, NaN where it has no say."""
     height, width = image.shape
-    level, contrast = np.empty_like(image), np.empty_like(image)
     wide = np.empty((len(cells), width), np.float32)
     for i in range(len(cells)):
         for x in range(width):
@@ -78,7 +81,6 @@ def _split(
                 for x in range(j * cell, min((j + 1) * cell, width)):
                     out[x] = _own_level(image, cells, y, x, cell, bright, skew)
                     deviation[x] = np.nan
-    return level, contrast
 
 
 @inline
