@@ -191,23 +191,21 @@ def mulog(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    heading(
-        "Growth and threads",
-        "Command",
-        "Ten times the pixels",
-        "Two threads",
-        "Two threads, start-up apart",
-    )
-    shape, tenth = (bench.side, bench.side), (round(bench.side / 10**0.5),) * 2
+    """With --threads 1 the writer still takes a second core, so the last column withholds it."""
+    columns = ("Ten times the pixels", "`--threads 2` over 1", "Two cores over one")
+    heading("Growth and threads", "Command", *columns)
     # Virtual cores may share a real one, so the peer shows what the machine can give.
     one, two = (bench.orfeo("lee", (4096, 4096), threads).seconds for threads in (1, 2))
     row("Orfeo lee, 4096²", "", one / two, "")
-    for command in bench.commands:
-        small, two, one, start = (
-            bench.time(bench.line(command, size, "--threads", threads)).seconds
-            for size, threads in ((tenth, "2"), (shape, "2"), (shape, "1"), ((256, 256), "1"))
-        )
-        row(f"`{command}`", two / small, one / two, (one - start) / (two - start))
+    one_core = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+    for command in [*bench.commands, NONLOCAL]:
+        side = 2048 if command == NONLOCAL else bench.side
+        shape, tenth = (side, side), (round(side / 10**0.5),) * 2
+        runs = (([], tenth, "2"), ([], shape, "2"), ([], shape, "1"), (one_core, shape, "1"))
+        lines = [start + bench.line(command, size, "--threads", n) for start, size, n in runs]
+        rounds = [[bench.time(line, 1).seconds for line in lines] for _ in range(bench.repeats)]
+        small, two, one, alone = map(min, zip(*rounds, strict=True))
+        row(f"`{command}`", two / small, one / two, alone / two)
 
 
 def memory(bench: Bench) -> None:
