@@ -37,6 +37,8 @@ def test_errors_are_typed(tmp_path):
         sk.Detrend(order=-1)
     with pytest.raises(sk.UsageError, match="no array"):
         sk.apply(sk.Info(), np.ones((9, 9)))
+    with pytest.raises(sk.UsageError, match="parameter set"):
+        sk.run(sk.Bkf, "in.tif", "out.tif")
     with pytest.raises(sk.DataError, match="does not exist"):
         sk.run(sk.Info(), tmp_path / "absent.tif")
 
