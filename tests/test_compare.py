@@ -162,3 +162,11 @@ def test_the_figure_has_one_stretch(cli, amplitude):
     figure = comparison(images, np.full_like(amplitude, 3), "amplitude", (0, 0), "")
     before, after, ratio = (panel.images[0].get_clim() for panel in figure.axes if panel.images)
     assert before == after == pytest.approx(np.multiply(ratio, np.median(amplitude)), rel=0.01)
+
+
+def test_a_coast_gets_no_warning_and_a_visible_ratio(cli):
+    noisy = np.where(np.arange(256) < 127, 1, 1000) * speckle((256, 256), 1)
+    cli("despeckle", write("noisy.tif", noisy), "result.tif")
+    assert cli("compare", "result.tif", "--noisy", "noisy.tif")["warnings"] == []
+    figure = comparison({"before": np.sqrt(noisy)}, np.ones_like(noisy), "amplitude", (0, 0), "")
+    assert figure.axes[1].images[0].get_clim()[1] <= 3

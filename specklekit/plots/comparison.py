@@ -4,6 +4,8 @@ import numpy as np
 
 from specklekit.plots.style import Figure, new_figure, show_image, stretch
 
+_GREATEST_RATIO = 3.0  # or bright land beside a dark sea would leave the ratio black
+
 
 def comparison(
     images: dict[str, np.ndarray],
@@ -26,7 +28,7 @@ def comparison(
     if ratio is not None:
         positive = first[first > 0]
         level = float(np.median(positive)) if positive.size else 1.0
-        limits = low / level, high / level
+        limits = low / level, min(high / level, _GREATEST_RATIO)
         show_image(
             panels[-1], ratio, "before / after", f"{label} ratio", limits=limits, origin=origin
         )

@@ -24,7 +24,7 @@ from specklekit.stages.reports import Report
 Sums = TypeVar("Sums", Fidelity, Residual)
 
 _PREVIEW = 768  # pixels a side
-_LEVELS_APART = 2.0  # a ratio of median amplitudes that no filter would cause
+_LEVELS_APART = 2.0  # a ratio of mean amplitudes that no filter would cause
 _EIGHT_BITS = 255.0
 
 
@@ -86,13 +86,14 @@ def _differ_in_level(result: Band, other: Band) -> bool:
     """Each file's scale is judged alone, and a wrong guess would spoil every figure."""
     if "field" in (result.scale, other.scale):
         return False
-    levels = [_median_intensity(band) for band in (result, other)]
-    return max(levels) > _LEVELS_APART**2 * min(levels) > 0
+    levels = [_mean_amplitude(band) for band in (result, other)]
+    return max(levels) > _LEVELS_APART * min(levels) > 0
 
 
-def _median_intensity(band: Band) -> float:
+def _mean_amplitude(band: Band) -> float:
+    """A median would leap between the halves of a coast."""
     tiles = [tile[~np.isnan(tile)] for tile in band.sample("intensity")]
-    return float(np.median(np.concatenate(tiles))) if tiles else 0.0
+    return float(from_intensity(np.concatenate(tiles), "amplitude").mean()) if tiles else 0.0
 
 
 def _against_truth(job: Job[Compare], result: Band, truth: Band) -> Report:
