@@ -213,12 +213,11 @@ def memory(bench: Bench) -> None:
     columns = ("Compressed strips", "Tiled", "Tiled, `--memory 512M`, first 3,072 rows")
     heading("Peak MiB on 17,000 rows × 25,000 columns", "Command", *columns)
     shape = height, width = 17_000, 25_000
-    same_kernel = ("despeckle --method kuan", "despeckle --method gamma-map")
     others = ["despeckle --cog", "info", "compare", NONLOCAL]
     others = others if len(bench.commands) == len(TARGETS) else []
-    for command in [c for c in bench.commands if c not in same_kernel] + others:
+    for command in bench.commands + others:
         runs = [("strips", height, "1G"), ("tiled", height, "1G"), ("tiled", 3072, "512M")]
-        slow = command == NONLOCAL  # the whole scene would take most of an hour
+        slow = command == NONLOCAL  # the whole scene would take 25 minutes on two cores
         peaks = []
         for layout, rows, cap in runs:
             region = "0", "0", str(512 if slow else rows), str(width)

@@ -14,7 +14,7 @@ from rasterio.windows import Window
 from specklekit._errors import DataError
 from specklekit.methods.blockwise import Pair
 from specklekit.raster import scales, zeros
-from specklekit.raster.blocks import Box, spread_tiles
+from specklekit.raster.blocks import Box, central, spread_tiles
 from specklekit.raster.opening import cause
 
 #: "stored" is the file's values after its scale and offset, complex ones as intensity.
@@ -145,6 +145,18 @@ class Band:
             if varied and valid >= wanted / 4:
                 break
         return found
+
+    def sampled_intensities(self) -> np.ndarray:
+        """Return the valid pixels of the usual sample."""
+        tiles = [tile[~np.isnan(tile)] for tile in self.sample("intensity")]
+        return np.concatenate(tiles) if tiles else np.empty(0, np.float32)
+
+    def part_to_show(self, side: int) -> Box:
+        """Return the middle of the band, or a sampled tile if all of that is missing."""
+        box = central(self.shape, side)
+        if np.isnan(self.read(box, "stored")).all():
+            box, _ = self.sample_boxes("stored", side, 1)[0]
+        return box
 
     def read(self, box: Box, domain: Domain) -> np.ndarray:
         """Return a new array; pixels off the band are NaN, like the missing ones."""

@@ -12,7 +12,7 @@ from specklekit.methods.bkf.filter import AmplitudeKalman, BlockKalman
 from specklekit.methods.speckle.model import amplitude_speckle
 from specklekit.raster.band import Band, Domain
 from specklekit.raster.opening import cause, open_dataset
-from specklekit.stages.filtering import filter_bands
+from specklekit.stages.filtering import filter_bands, noise_domain
 from specklekit.stages.job import Job
 from specklekit.stages.parameters.bkf import Bkf
 from specklekit.stages.reports import Report
@@ -22,18 +22,11 @@ _TILES = 16  # a model has few coefficients, and its sample is read before any t
 
 def run(job: Job[Bkf]) -> list[Report]:
     """Filter every band."""
-    psf = _read_psf(job) if job.parameters.psf else None
-    domain = _domain(job)
+    given = job.parameters
+    psf = _read_psf(job) if given.psf else None
+    linear = bool(given.noise_std or given.psf)
+    domain = noise_domain(job, speckle_given=given.speckle_std is not None, linear_given=linear)
     return filter_bands(job, functools.partial(_design, job, domain, psf), domain)
-
-
-def _domain(job: Job[Bkf]) -> Domain:
-    """Additive noise and blur act on the stored values, unless those are decibels."""
-    parameters = job.parameters
-    if parameters.speckle_std is not None:
-        return "stored"
-    decibels = any(band.scale == "db" for band in job.source.radar_bands)
-    return "stored" if (parameters.noise_std or parameters.psf) and not decibels else "intensity"
 
 
 def _design(

@@ -11,7 +11,7 @@ import numpy as np
 from specklekit._errors import DataError
 from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
 from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box, central
+from specklekit.raster.blocks import Box
 from specklekit.raster.scales import SCALE_TAG, from_intensity
 from specklekit.raster.source import Source
 from specklekit.stages.counterparts import open_counterpart, paired_band, scale_is_guessed
@@ -92,8 +92,8 @@ def _differ_in_level(result: Band, other: Band) -> bool:
 
 def _mean_amplitude(band: Band) -> float:
     """A median would leap between the halves of a coast."""
-    tiles = [tile[~np.isnan(tile)] for tile in band.sample("intensity")]
-    return float(from_intensity(np.concatenate(tiles), "amplitude").mean()) if tiles else 0.0
+    pixels = band.sampled_intensities()
+    return float(from_intensity(pixels, "amplitude").mean()) if pixels.size else 0.0
 
 
 def _against_truth(job: Job[Compare], result: Band, truth: Band) -> Report:
@@ -199,9 +199,7 @@ def _amplitude(band: Band, box: Box) -> np.ndarray:
 def _draw(job: Job[Compare], result: Band, truth: Band | None, noisy: Band | None) -> None:
     from specklekit.plots.comparison import comparison
 
-    box = central(result.shape, _PREVIEW)
-    if np.isnan(_stored(result, box)).all():
-        box, _ = result.sample_boxes("stored", _PREVIEW, 1)[0]
+    box = result.part_to_show(_PREVIEW)
     bands = {"before": noisy, "after": result, "truth": truth}
     signed = any(band and band.scale == "field" for band in bands.values())
     read = _stored if signed else _amplitude

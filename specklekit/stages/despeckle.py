@@ -2,14 +2,12 @@
 
 import functools
 
-import numpy as np
-
 from specklekit.methods import classic
 from specklekit.methods.blockwise import BlockFilter
 from specklekit.methods.nonlocal_filter import Nonlocal
 from specklekit.methods.speckle.model import amplitude_speckle
 from specklekit.raster.band import Band, Domain
-from specklekit.stages.filtering import filter_bands
+from specklekit.stages.filtering import filter_bands, noise_domain
 from specklekit.stages.job import Job
 from specklekit.stages.parameters.despeckle import Despeckle
 from specklekit.stages.reports import Report
@@ -22,18 +20,15 @@ def run(job: Job[Despeckle]) -> list[Report]:
         job.warn(f"--damping is for frost, and has no effect on {parameters.method}")
     if parameters.size != Despeckle.size and parameters.method == "nonlocal":
         job.warn("--size has no effect on nonlocal, which chooses its own patches")
-    return filter_bands(job, functools.partial(_design, job), _domain(job))
+    domain = noise_domain(
+        job,
+        speckle_given=parameters.speckle_std is not None,
+        linear_given=bool(parameters.noise_std),
+    )
+    return filter_bands(job, functools.partial(_design, job, domain), domain)
 
 
-def _domain(job: Job[Despeckle]) -> Domain:
-    """Noise that is given acts on the stored values, except additive noise on decibels."""
-    if job.parameters.speckle_std is not None:
-        return "stored"
-    decibels = any(band.scale == "db" for band in job.source.radar_bands)
-    return "stored" if job.parameters.noise_std and not decibels else "intensity"
-
-
-def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
+def _design(job: Job[Despeckle], domain: Domain, band: Band) -> tuple[BlockFilter, Report]:
     parameters, size = job.parameters, job.parameters.size
     if parameters.method == "boxcar":
         return classic.Boxcar(size), {}
@@ -45,7 +40,7 @@ def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
     if parameters.method == "nonlocal":
         speckle = job.speckle(band, parameters.looks)
         found = {"looks": speckle.looks, "speckle_correlation": speckle.neighbour_correlation}
-        return Nonlocal(speckle, Nonlocal.typical_level(_sampled_pixels(band))), found
+        return Nonlocal(speckle, Nonlocal.typical_level(band.sampled_intensities())), found
 
     looks = parameters.looks or job.speckle(band).looks
     report: Report = {"looks": looks}
@@ -53,7 +48,7 @@ def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
         case "lee":
             return classic.Lee(size, looks), report
         case "kuan":
-            return _kuan(job, band, looks), report
+            return _kuan(job, domain, band, looks), report
         case "frost":
             damping = classic.Frost.damping_for(looks)
             return classic.Frost(size, damping), report | {"damping": damping}
@@ -62,19 +57,15 @@ def _design(job: Job[Despeckle], band: Band) -> tuple[BlockFilter, Report]:
         case "refined-lee":
             return classic.RefinedLee(size, looks), report
         case _:
-            bright = classic.LeeSigma.bright_level(_sampled_pixels(band))
+            bright = classic.LeeSigma.bright_level(band.sampled_intensities())
             return classic.LeeSigma(size, looks, bright), report | {"bright_intensity": bright}
 
 
-def _kuan(job: Job[Despeckle], band: Band, looks: float) -> classic.Kuan:
+def _kuan(job: Job[Despeckle], domain: Domain, band: Band, looks: float) -> classic.Kuan:
     size, noise_std = job.parameters.size, job.parameters.noise_std
-    if _domain(job) == "stored":
+    if domain == "stored":
         job.check_domain(band, "intensity")  # looks mean nothing for a signed field
         if band.scale == "amplitude":
             mean, std = amplitude_speckle(looks)
             return classic.Kuan(size, std, mean, noise_std)
     return classic.Kuan(size, looks**-0.5, noise_std=noise_std)
-
-
-def _sampled_pixels(band: Band) -> np.ndarray:
-    return np.concatenate([tile[~np.isnan(tile)] for tile in band.sample("intensity")])

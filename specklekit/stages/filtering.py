@@ -8,7 +8,6 @@ import numpy as np
 
 from specklekit.methods.blockwise import BlockFilter
 from specklekit.raster.band import Band, Domain
-from specklekit.raster.blocks import central
 from specklekit.raster.image_writer import ImageWriter
 from specklekit.raster.scales import from_intensity
 from specklekit.stages.job import Job, about, label_like
@@ -68,6 +67,16 @@ def filter_bands(
     return reports
 
 
+def noise_domain(job: Job, *, speckle_given: bool, linear_given: bool) -> Domain:
+    """Return where a noise model applies.
+
+    Speckle given by its deviation multiplies the stored values. Additive noise and blur act on
+    them too, unless they are decibels.
+    """
+    decibels = any(band.scale == "db" for band in job.source.radar_bands)
+    return "stored" if speckle_given or (linear_given and not decibels) else "intensity"
+
+
 def copy_band(job: Job, band: Band, writer: ImageWriter, index: int) -> None:
     """Pass on a band that has no speckle to remove."""
     job.warn(f"{band.name}: {band.auxiliary or 'is constant'}, so it is copied unchanged")
@@ -79,10 +88,8 @@ def copy_band(job: Job, band: Band, writer: ImageWriter, index: int) -> None:
 def preview(job: Job, writer: ImageWriter) -> tuple[np.ndarray, np.ndarray, str, tuple[int, int]]:
     """Return a part of the first radar band before and after, its scale and its origin."""
     index, band = next((i, b) for i, b in enumerate(job.source.bands, 1) if not b.auxiliary)
-    box = central(band.shape, _PREVIEW)
-    if np.isnan(before := band.read(box, "stored")).all():
-        box, before = band.sample_boxes("stored", _PREVIEW, 1)[0]
-    return before, writer.read(index, box), band.scale, box.origin
+    box = band.part_to_show(_PREVIEW)
+    return band.read(box, "stored"), writer.read(index, box), band.scale, box.origin
 
 
 def title(job: Job) -> str:

@@ -24,7 +24,7 @@ from specklekit.methods.multilook.subbands import SubBands, split_for_loss
 from specklekit.methods.multilook.theory import BEST_SHIFT, Split, gaussian_looks
 from specklekit.methods.speckle.model import Speckle
 from specklekit.raster.band import Band, Domain
-from specklekit.raster.blocks import TILE, Box, central
+from specklekit.raster.blocks import TILE, Box
 from specklekit.raster.image_writer import ImageWriter
 from specklekit.raster.scales import from_intensity, to_intensity
 from specklekit.stages.filtering import title
@@ -315,9 +315,7 @@ def _plot(
     from specklekit.plots.multilook import Preview, averaging_figure, compounding_figure
 
     index, band = next((i, b) for i, b in enumerate(job.source.bands, 1) if not b.auxiliary)
-    box = central(band.shape, _PREVIEW)
-    if np.isnan(band.read(box, "intensity")).all():
-        box = band.sample_boxes("intensity", _PREVIEW, 1)[0][0]
+    box = band.part_to_show(_PREVIEW)
     down, across = decimation
     reduced = Box(
         box.row // down, box.column // across, -(-box.height // down), -(-box.width // across)

@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from specklekit.methods import jit
+from specklekit.methods.aligned import aligned_zeros
 
 #: The float32 values in a vector, and in a cache line.
 LANES = 16
@@ -40,11 +41,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def aligned_rows(matrix: np.ndarray, span: int) -> np.ndarray:
     """Copy a matrix to float32 rows that start on cache lines, padded to a multiple of `span`."""
-    shape = (*matrix.shape[:-1], -(-matrix.shape[-1] // span) * span)
-    size = int(np.prod(shape))
-    spare = np.zeros(size + LANES, np.float32)
-    skip = -spare.ctypes.data // spare.itemsize % LANES
-    rows = spare[skip : skip + size].reshape(shape)
+    rows = aligned_zeros(*matrix.shape[:-1], -(-matrix.shape[-1] // span) * span)
     rows[..., : matrix.shape[-1]] = matrix
     return rows
 

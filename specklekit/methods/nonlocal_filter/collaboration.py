@@ -1,9 +1,8 @@
 """One stage of collaborative filtering, for additive noise of known variance and correlation."""
 
-import math
-
 import numpy as np
 
+from specklekit.methods.aligned import aligned_zeros
 from specklekit.methods.nonlocal_filter.groups import filter_groups
 from specklekit.methods.nonlocal_filter.matching import STEP, Matcher
 from specklekit.methods.nonlocal_filter.transform import PatchTransform
@@ -44,7 +43,7 @@ class Collaboration:
         # Where the sensor passes little speckle it passes little scene. Taking those coefficients
         # for clean would only let ripples through.
         covariance[0, 0] = np.maximum(covariance[0, 0], max(covariance[0, 0, 0], 1) ** 0.4)
-        self._covariance = _aligned_zeros(*covariance.shape)
+        self._covariance = aligned_zeros(*covariance.shape)
         self._covariance[...] = covariance
 
     def __call__(
@@ -86,9 +85,9 @@ class Collaboration:
         """Return the sum of all weighted patch estimates, and the weight at each position."""
         side, radius, (rows, columns) = self.transform.side, self.radius, noise.shape
         ring = 2 * radius + 1
-        spectra = _aligned_zeros(len(layers), ring, columns, side * side)
-        sums = _aligned_zeros(ring, columns, side * side)
-        work = _aligned_zeros(3, self.members, side * side)
+        spectra = aligned_zeros(len(layers), ring, columns, side * side)
+        sums = aligned_zeros(ring, columns, side * side)
+        work = aligned_zeros(3, self.members, side * side)
         shrinkage = self._covariance, self.strength
         total, weights = np.zeros_like(layers[0]), np.zeros_like(noise)
 
@@ -124,11 +123,3 @@ def _correlate(plane: np.ndarray, taps: np.ndarray) -> np.ndarray:
             total += float(tap) * plane[i : i + length]
         plane = total.T
     return plane
-
-
-def _aligned_zeros(*shape: int) -> np.ndarray:
-    """Return float32 zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape)
-    spare = np.zeros(size + 16, np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    return spare[skip : skip + size].reshape(shape)

@@ -24,7 +24,7 @@ from specklekit.methods.nonlocal_filter.surroundings import (
     take_out_targets,
 )
 from specklekit.methods.nonlocal_filter.transform import PatchTransform, cosine_basis, wavelet_basis
-from specklekit.methods.speckle.model import Speckle
+from specklekit.methods.speckle.model import Speckle, amplitude_speckle
 
 _COARSE_GRAIN = 1.8  # pixels in a grain of speckle, above which 8 × 8 holds too few grains
 _BRIGHTEST = 1e18  # intensity over the scene's level: single precision must hold its sums
@@ -73,10 +73,9 @@ class Nonlocal(BlockFilter):
 
     def __init__(self, speckle: Speckle, level: float = 1.0):
         self.looks, self.level = speckle.looks, level
-        log_mean = math.lgamma(self.looks + 0.5) - math.lgamma(self.looks)
         #: The mean of the amplitude's speckle, and its standard deviation over that mean.
-        self._mean = math.exp(log_mean) / math.sqrt(self.looks)
-        self._contrast = math.sqrt(self._mean**-2 - 1)
+        self._mean, deviation = amplitude_speckle(self.looks)
+        self._contrast = deviation / self._mean
         self._ceiling = speckle_ceiling(self.looks)
 
         grain = max(float(speckle.correlation().sum()), 1.0)
