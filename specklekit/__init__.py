@@ -11,21 +11,21 @@ from specklekit._version import VERSION as __version__
 
 if TYPE_CHECKING:
     from specklekit.batch import Outcome, run_recipe
-    from specklekit.stages.arrays import Result, apply
-    from specklekit.stages.execution import run
-    from specklekit.stages.parameters.acf import Acf
-    from specklekit.stages.parameters.bkf import Bkf
-    from specklekit.stages.parameters.compare import Compare
-    from specklekit.stages.parameters.debias_spectrum import DebiasSpectrum
-    from specklekit.stages.parameters.despeckle import Despeckle
-    from specklekit.stages.parameters.detrend import Detrend
-    from specklekit.stages.parameters.info import Info
-    from specklekit.stages.parameters.multilook import Multilook
-    from specklekit.stages.parameters.simulate import Simulate
-    from specklekit.stages.parameters.spectrum import Spectrum
-    from specklekit.stages.parameters.waves import Waves
-    from specklekit.stages.parameters.wiener2d import Wiener2d
-    from specklekit.stages.parameters.wiener3 import Wiener3
+    from specklekit.jobs.arrays import Result, apply
+    from specklekit.jobs.execution import run
+    from specklekit.parameters.acf import Acf
+    from specklekit.parameters.bkf import Bkf
+    from specklekit.parameters.compare import Compare
+    from specklekit.parameters.debias_spectrum import DebiasSpectrum
+    from specklekit.parameters.despeckle import Despeckle
+    from specklekit.parameters.detrend import Detrend
+    from specklekit.parameters.info import Info
+    from specklekit.parameters.multilook import Multilook
+    from specklekit.parameters.simulate import Simulate
+    from specklekit.parameters.spectrum import Spectrum
+    from specklekit.parameters.waves import Waves
+    from specklekit.parameters.wiener2d import Wiener2d
+    from specklekit.parameters.wiener3 import Wiener3
 
 __all__ = [
     "Acf",
@@ -55,19 +55,22 @@ __all__ = [
 _HOMES = {
     "Outcome": "batch",
     "run_recipe": "batch",
-    "Result": "stages.arrays",
-    "apply": "stages.arrays",
-    "run": "stages.execution",
-    "DebiasSpectrum": "stages.parameters.debias_spectrum",
+    "Result": "jobs.arrays",
+    "apply": "jobs.arrays",
+    "run": "jobs.execution",
 }
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts without numerical libraries."""
-    if name not in __all__:
-        raise AttributeError(f"module 'specklekit' has no attribute {name!r}")
-    home = _HOMES.get(name, f"stages.parameters.{name.lower()}")
-    return getattr(importlib.import_module(f"specklekit.{home}"), name)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"specklekit.{_HOMES[name]}"), name)
+    if name[:1].isupper():
+        parameters = importlib.import_module("specklekit.parameters")
+        for command in parameters.stage_names():
+            if parameters.class_name(command) == name:
+                return parameters.stage_class(command)
+    raise AttributeError(f"module 'specklekit' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import specklekit as sk
-from specklekit.stages.parameters import stage_class, stage_names
+from specklekit.parameters import stage_class, stage_names
 from tests.support import ROOT, read, speckle, write
 
 

@@ -24,8 +24,8 @@ from PIL import Image
 
 import specklekit as sk
 from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
-from specklekit.stages.parameters.base import Filter
-from specklekit.stages.parameters.despeckle import METHODS
+from specklekit.parameters.base import Filter
+from specklekit.parameters.despeckle import METHODS
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "filters.png"
 FILTERS = (*METHODS[:-1], "wiener2d", "bkf", "nonlocal")

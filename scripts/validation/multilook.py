@@ -13,12 +13,12 @@ import numpy as np
 import rasterio
 
 from specklekit._errors import DataError
+from specklekit.jobs.execution import run
 from specklekit.methods.multilook.theory import PAPER_ALPHA, Split, gaussian_looks
 from specklekit.methods.simulate import sonar
+from specklekit.parameters.multilook import Multilook
+from specklekit.parameters.simulate import Simulate
 from specklekit.plots.style import Figure
-from specklekit.stages.execution import run
-from specklekit.stages.parameters.multilook import Multilook
-from specklekit.stages.parameters.simulate import Simulate
 
 TAPERS = ("boxcar", "hamming", "hann", "blackman", "gaussian")
 SINC_WIDTH = 0.886  # of a point that fills the spectrum, in pixels at −3 dB

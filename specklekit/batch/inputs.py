@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 from specklekit._errors import DataError
 from specklekit.batch.records import STATE_FOLDER
 from specklekit.batch.text import decode
-from specklekit.stages.parameters.base import GEOTIFF
-from specklekit.stages.parameters.options import PathLike
+from specklekit.parameters.base import GEOTIFF
+from specklekit.parameters.options import PathLike
 
 log = logging.getLogger(__name__)
 

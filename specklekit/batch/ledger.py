@@ -14,9 +14,9 @@ from filelock import BaseFileLock, FileLock
 
 from specklekit._version import VERSION
 from specklekit.batch.records import FORMAT, STATE_FOLDER, Record, writing
+from specklekit.batch.releases import signed_settings
 from specklekit.batch.scenes import Scene, Task
-from specklekit.stages.parameters.base import settings
-from specklekit.stages.reports import plain
+from specklekit.jobs.reports import plain
 
 #: A file's size and time of change, or None where there is no file.
 Stamp = list[int] | None
@@ -132,7 +132,7 @@ class Ledger:
     def _parameters(self, scene: Scene, task: Task) -> str:
         """Digest the settings of a task and of all that it depends on."""
         stages = [other.step.stage for other in scene.lineage(task)]
-        chain = [[stage.command, plain(settings(stage))] for stage in stages]
+        chain = [[stage.command, plain(signed_settings(stage))] for stage in stages]
         return _digest([chain, [self._relative(path) for path in task.side_files]])
 
     def _input_name(self, scene: Scene) -> str:

@@ -13,7 +13,7 @@ from specklekit.batch.recipe import Recipe, load_recipe
 from specklekit.batch.records import RECORD_FILE
 from specklekit.batch.scenes import Scene, lay_out, refuse_clashes
 from specklekit.batch.templates import could_name
-from specklekit.stages.parameters.options import PathLike
+from specklekit.parameters.options import PathLike
 
 log = logging.getLogger(__name__)
 

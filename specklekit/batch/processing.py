@@ -17,8 +17,8 @@ from specklekit.batch.ledger import Stamp, stamp
 from specklekit.batch.orders import Messages, Order, Outcome, Reply
 from specklekit.batch.records import Record, append_record, new_record
 from specklekit.batch.scenes import Task, identity
-from specklekit.stages.parameters.base import settings
-from specklekit.stages.reports import plain
+from specklekit.jobs.reports import plain
+from specklekit.parameters.base import settings
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ class _Attempt:
         return self.scratch / f"{stem}.{task.step.number}-{stage.command}{stage.formats[0]}"
 
     def _run(self, task: Task, output: Path | None) -> Record:
-        from specklekit.stages.execution import run
+        from specklekit.jobs.execution import run
 
         shares = {"threads": self.order.threads, "memory": self.order.memory}
         options: dict[str, Any] = {key: share for key, share in shares.items() if share}

@@ -13,8 +13,8 @@ from typing import Any
 from specklekit._errors import DataError, UsageError
 from specklekit.batch.templates import check_template
 from specklekit.batch.text import decode, suggestion
-from specklekit.stages.parameters import stage_class, stage_names
-from specklekit.stages.parameters.base import (
+from specklekit.parameters import stage_class, stage_names
+from specklekit.parameters.base import (
     ReadsImage,
     Stage,
     WritesImage,
@@ -22,7 +22,7 @@ from specklekit.stages.parameters.base import (
     named_files,
     paired_files,
 )
-from specklekit.stages.parameters.options import PathLike, canonical
+from specklekit.parameters.options import PathLike, canonical
 
 log = logging.getLogger(__name__)
 

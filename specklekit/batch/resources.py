@@ -8,7 +8,7 @@ from specklekit import _limits
 from specklekit._errors import UsageError
 from specklekit._machine import available_cores
 from specklekit.batch.cluster import check_scheduler
-from specklekit.stages.parameters.base import Stage
+from specklekit.parameters.base import Stage
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from specklekit._errors import DataError, UsageError
 from specklekit.batch.inputs import Input
 from specklekit.batch.recipe import Recipe, Step
 from specklekit.batch.templates import fill, is_fixed
-from specklekit.stages.parameters.base import named_files
+from specklekit.parameters.base import named_files
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """Making a command from a parameter set, so that each option is defined once."""
 
 import dataclasses
+import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,9 +10,10 @@ import click
 from click.shell_completion import CompletionItem
 
 from specklekit.cli.console import verbosity_options
-from specklekit.stages.parameters import base
-from specklekit.stages.parameters.options import Kind
-from specklekit.stages.reports import Report
+from specklekit.cli.words import join_values
+from specklekit.jobs.reports import Report
+from specklekit.parameters import base
+from specklekit.parameters.options import Kind
 
 _SHARED = {field.name for field in dataclasses.fields(base.Filter)}
 
@@ -37,6 +40,10 @@ class _Text(click.ParamType):
 class _StageCommand(click.Command):
     """Lists a command's own options apart from those that all commands share."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        kinds = {p.opts[0]: p.type.kind for p in self.params if isinstance(p.type, _Text)}
+        return super().parse_args(ctx, join_values(args, kinds))
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": [], "Shared options": []}
         for parameter in self.get_params(ctx):
@@ -51,26 +58,20 @@ class _StageCommand(click.Command):
 
 def stage_command(
     stage: type[base.Stage],
-    help: str,
     *,
     input_name: str = "INPUT",
-    argument: str | None = None,
     describe: Callable[[Report], str] | None = None,
 ) -> click.Command:
-    """Return the command that runs a stage.
+    """Return the command that runs a stage. Its help is the parameter set's docstring.
 
     Parameters
     ----------
-    help
-        A summary line, then details and examples.
-    argument
-        A field that is given first, without a flag.
     describe
         Turns the report into text for standard output, for a command whose result is that text.
     """
     fields = {field.name: field for field in dataclasses.fields(stage)}
     parameters: list[click.Parameter] = []
-    if argument:
+    if argument := stage._argument:
         kind = _Text(fields.pop(argument).metadata["kind"])
         parameters.append(click.Argument([argument], type=kind))
     if issubclass(stage, base.ReadsImage):
@@ -82,15 +83,20 @@ def stage_command(
     def callback(input: str | None = None, output: str | None = None, **options: Any) -> None:
         chosen = stage(**given(options))
         base.check_output(chosen, output)
-        from specklekit.stages.execution import run  # only now the numerical libraries
+        from specklekit.jobs.execution import run  # only now the numerical libraries
 
         report = run(chosen, input, output)
         if describe and str(chosen.report) != "-":
             click.echo(describe(report))
 
-    return _StageCommand(
-        stage.command, params=[*parameters, *verbosity_options()], callback=callback, help=help
-    )
+    parameters += verbosity_options()
+    return _StageCommand(stage.command, params=parameters, callback=callback, help=_help(stage))
+
+
+def _help(stage: type[base.Stage]) -> str:
+    """Mark the paragraphs that have indented lines, which click must not wrap."""
+    paragraphs = inspect.cleandoc(stage.__doc__ or "").split("\n\n")
+    return "\n\n".join(f"\b\n{p}" if re.search("(?m)^ ", p) else p for p in paragraphs)
 
 
 def field_option(field: dataclasses.Field) -> click.Option:
@@ -108,7 +114,6 @@ def field_option(field: dataclasses.Field) -> click.Option:
         [name],
         type=_Text(kind),
         metavar=kind.metavar,
-        nargs=kind.words,
         multiple=kind.repeats,
         help=text,
     )

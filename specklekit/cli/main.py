@@ -14,20 +14,26 @@ import click
 from specklekit._errors import SpecklekitError, UsageError
 from specklekit._version import VERSION
 from specklekit.cli import commands
+from specklekit.cli.building import stage_command
 from specklekit.cli.console import is_verbose, log, start_logging, verbosity_options
+from specklekit.parameters import stage_class, stage_names
 
 
 class _Commands(click.Group):
-    """Each module in `commands` offers one, loaded when it is asked for."""
+    """Each parameter set is a command. One that needs more has a module in `commands`."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        modules = pkgutil.iter_modules(commands.__path__)
-        return sorted(module.name.replace("_", "-") for module in modules)
+        return sorted({*stage_names(), *_with_modules()})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        return importlib.import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
+        if cmd_name in _with_modules():
+            module = f"{commands.__name__}.{cmd_name.replace('-', '_')}"
+            return importlib.import_module(module).command
+        return stage_command(stage_class(cmd_name)) if cmd_name in stage_names() else None
+
+
+def _with_modules() -> list[str]:
+    return [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
 
 
 @click.group(

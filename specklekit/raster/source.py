@@ -12,8 +12,9 @@ from rasterio.enums import ColorInterp
 from specklekit._errors import DataError
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.raster import ground
-from specklekit.raster.band import Band, Scene
+from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
+from specklekit.raster.dataset_band import DatasetBand, Scene
 from specklekit.raster.grid import Grid
 from specklekit.raster.opening import open_dataset, pixel_bytes
 
@@ -62,10 +63,13 @@ class Source:
             self.whole_grid = Grid.of(self._dataset)
             self.grid = self.whole_grid.cropped(scene.region)
             numbers = self._band_numbers(band)
+            self.bands: list[Band]
             if iq:
-                self.bands = [Band(scene, i, scale, nodata, q) for i, q in self._pairs(numbers)]
+                self.bands = [
+                    DatasetBand(scene, i, scale, nodata, q) for i, q in self._pairs(numbers)
+                ]
             else:
-                self.bands = [Band(scene, number, scale, nodata) for number in numbers]
+                self.bands = [DatasetBand(scene, number, scale, nodata) for number in numbers]
             self._chosen = bool(band)
         except BaseException:
             self._dataset.close()

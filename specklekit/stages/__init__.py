@@ -1,1 +1,1 @@
-"""Internal: each command as file in, file and report out."""
+"""Internal: one module or package for each command, whose `run(job)` does its work."""

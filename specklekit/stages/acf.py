@@ -5,17 +5,17 @@ import logging
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.jobs import spectra
+from specklekit.jobs.filtering import title
+from specklekit.jobs.grid_files import GridResult, Variable, write_grids
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods import fft
 from specklekit.methods.autocorrelation import cross_power, from_cross_power, noise_extent
 from specklekit.methods.spectra.debias import find_floor
+from specklekit.parameters.acf import Acf
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
-from specklekit.stages import spectra
-from specklekit.stages.filtering import title
-from specklekit.stages.grid_files import GridResult, Variable, write_grids
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.acf import Acf
-from specklekit.stages.reports import Report
 
 log = logging.getLogger(__name__)
 

@@ -6,16 +6,16 @@ import numpy as np
 from rasterio.errors import RasterioError
 
 from specklekit._errors import DataError
+from specklekit.jobs.filtering import filter_bands, noise_domain
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods.bkf.blur import LARGEST_PSF, unit_psf
 from specklekit.methods.bkf.degradation import Degradation
 from specklekit.methods.bkf.filter import AmplitudeKalman, BlockKalman
 from specklekit.methods.speckle.model import amplitude_speckle
+from specklekit.parameters.bkf import Bkf
 from specklekit.raster.band import Band, Domain
 from specklekit.raster.opening import cause, open_dataset
-from specklekit.stages.filtering import filter_bands, noise_domain
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.bkf import Bkf
-from specklekit.stages.reports import Report
 
 _TILES = 16  # a model has few coefficients, and its sample is read before any thread can start
 

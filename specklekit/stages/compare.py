@@ -9,17 +9,17 @@ from typing import TypeVar
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.jobs.counterparts import open_counterpart, paired_band, scale_is_guessed
+from specklekit.jobs.filtering import title
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
+from specklekit.parameters.compare import Compare
+from specklekit.parameters.options import PathLike
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
 from specklekit.raster.scales import SCALE_TAG, from_intensity
 from specklekit.raster.source import Source
-from specklekit.stages.counterparts import open_counterpart, paired_band, scale_is_guessed
-from specklekit.stages.filtering import title
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.compare import Compare
-from specklekit.stages.parameters.options import PathLike
-from specklekit.stages.reports import Report
 
 Sums = TypeVar("Sums", Fidelity, Residual)
 

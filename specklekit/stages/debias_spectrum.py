@@ -4,21 +4,21 @@ import logging
 
 import numpy as np
 
+from specklekit.jobs import spectra
+from specklekit.jobs.counterparts import measurable_pair, open_counterpart, scale_is_guessed
+from specklekit.jobs.filtering import title
+from specklekit.jobs.grid_files import GridResult, write_grids
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.spectra.debias import SpeckleCovariance, debias, measure_covariance
 from specklekit.methods.spectra.marginals import marginal
 from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.spectra.welch import Spectrum
+from specklekit.parameters.debias_spectrum import DebiasSpectrum
+from specklekit.parameters.options import PathLike
 from specklekit.raster.band import Band
 from specklekit.raster.source import Source
-from specklekit.stages import spectra
-from specklekit.stages.counterparts import measurable_pair, open_counterpart, scale_is_guessed
-from specklekit.stages.filtering import title
-from specklekit.stages.grid_files import GridResult, write_grids
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.debias_spectrum import DebiasSpectrum
-from specklekit.stages.parameters.options import PathLike
-from specklekit.stages.reports import Report
 
 log = logging.getLogger(__name__)
 

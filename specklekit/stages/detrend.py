@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.jobs.filtering import copy_band, preview, title
+from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.reports import Report
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.methods.trend import Trend, solve_trend, trend_sums
+from specklekit.parameters.detrend import Detrend
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
-from specklekit.stages.filtering import copy_band, preview, title
-from specklekit.stages.job import Job, about, label_like
-from specklekit.stages.parameters.detrend import Detrend
-from specklekit.stages.reports import Report
 
 
 class _Remove(BlockFilter):

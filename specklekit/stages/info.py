@@ -3,12 +3,12 @@
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.jobs.filtering import title
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
+from specklekit.parameters.info import Info
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box, central
-from specklekit.stages.filtering import title
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.info import Info
-from specklekit.stages.reports import Report
 
 
 def run(job: Job[Info]) -> list[Report]:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods.blockwise import Pair
 from specklekit.methods.simulate import sonar, waves
 from specklekit.methods.simulate.noise import (
@@ -14,13 +16,11 @@ from specklekit.methods.simulate.noise import (
     convolve_inside,
     intensity_speckle,
 )
+from specklekit.parameters.simulate import Simulate
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box, central
 from specklekit.raster.grid import Grid
 from specklekit.raster.scales import SCALE_TAG, from_intensity, to_intensity
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.simulate import Simulate
-from specklekit.stages.reports import Report
 
 #: Makes a patch of a scene, and of its truth.
 Scene = Callable[[Patch], tuple[np.ndarray, np.ndarray]]

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from specklekit.jobs import spectra
+from specklekit.jobs.counterparts import measurable_pair, open_counterpart
+from specklekit.jobs.filtering import title
+from specklekit.jobs.grid_files import GridResult, Variable, write_grids
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods.spectra.marginals import coherence, marginal, power_transfer
 from specklekit.methods.spectra.welch import Spectrum as Averaged
+from specklekit.parameters.spectrum import Spectrum
 from specklekit.raster.band import Band
-from specklekit.stages import spectra
-from specklekit.stages.counterparts import measurable_pair, open_counterpart
-from specklekit.stages.filtering import title
-from specklekit.stages.grid_files import GridResult, Variable, write_grids
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.spectrum import Spectrum
-from specklekit.stages.reports import Report
 
 _MOST_BETA = 50
 

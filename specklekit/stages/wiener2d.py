@@ -4,6 +4,10 @@ import logging
 
 import numpy as np
 
+from specklekit.jobs import spectra
+from specklekit.jobs.filtering import filter_bands
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods.bins import resampled
 from specklekit.methods.spectra.backdrop import Backdrop
 from specklekit.methods.spectra.debias import debias, measure_covariance
@@ -11,12 +15,8 @@ from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.wiener2d.contrast import Added, Multiplied
 from specklekit.methods.wiener2d.gain import passband
 from specklekit.methods.wiener2d.local import LocalWiener, filter_segment
+from specklekit.parameters.wiener2d import Wiener2d
 from specklekit.raster.band import Band
-from specklekit.stages import spectra
-from specklekit.stages.filtering import filter_bands
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.wiener2d import Wiener2d
-from specklekit.stages.reports import Report
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,10 @@ import math
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.jobs import spectra
+from specklekit.jobs.filtering import filter_bands, preview, title
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
 from specklekit.methods.autocorrelation import noise_extent
 from specklekit.methods.wiener3 import (
     PredictiveFilter,
@@ -13,12 +17,8 @@ from specklekit.methods.wiener3 import (
     SampleSpectrum,
     compose,
 )
+from specklekit.parameters.wiener3 import Wiener3
 from specklekit.raster.band import Band
-from specklekit.stages import spectra
-from specklekit.stages.filtering import filter_bands, preview, title
-from specklekit.stages.job import Job
-from specklekit.stages.parameters.wiener3 import Wiener3
-from specklekit.stages.reports import Report
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""Internal: one thin module for each command, found by its file name."""
+"""Internal: the commands that need more than their parameter set, found by file name."""

@@ -1,8 +1,8 @@
 """specklekit compare"""
 
 from specklekit.cli.building import stage_command
-from specklekit.stages.parameters.compare import Compare
-from specklekit.stages.reports import Report
+from specklekit.jobs.reports import Report
+from specklekit.parameters.compare import Compare
 
 _LINES = {
     "psnr": ("PSNR", "{:.2f} dB"),
@@ -33,15 +33,6 @@ def _describe(report: Report) -> str:
 
 command = stage_command(
     Compare,
-    """Judge a filtered image.
-
-    With a truth: PSNR, SSIM and edge preservation. With the noisy input: looks, mean bias, and the
-    ratio of input to result, which should be pure speckle.
-
-    \b
-      specklekit compare clean.tif --noisy scene.tif --plot check.png
-      specklekit compare clean.tif --truth truth.tif --report -
-    """,
     input_name="RESULT",
     describe=_describe,
 )

@@ -2,8 +2,8 @@
 
 from specklekit.cli.building import stage_command
 from specklekit.cli.console import printable
-from specklekit.stages.parameters.info import Info
-from specklekit.stages.reports import Report
+from specklekit.jobs.reports import Report
+from specklekit.parameters.info import Info
 
 
 def _describe(report: Report) -> str:
@@ -32,13 +32,5 @@ def _line(name: str, form: str, values: list | None) -> str:
 
 command = stage_command(
     Info,
-    """Say what an image holds: scale, looks, valid share, spacing.
-
-    These are the measurements that the other commands take their defaults from.
-
-    \b
-      specklekit info scene.tif
-      specklekit info scene.tif --report -
-    """,
     describe=_describe,
 )

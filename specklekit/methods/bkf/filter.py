@@ -9,9 +9,9 @@ from specklekit.methods.bkf.best import BestPreset
 from specklekit.methods.bkf.degradation import Degradation
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.paper import PaperPreset
-from specklekit.methods.bkf.planes import fill_gaps
 from specklekit.methods.bkf.survey import survey
 from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.gaps import fill_gaps
 from specklekit.methods.speckle.model import Speckle, amplitude_speckle
 from specklekit.methods.speckle.patches import cut_patches
 

@@ -1,4 +1,4 @@
-"""Smoothing, convolving and gap filling for float32 planes at least `NARROWEST` columns wide."""
+"""Smoothing and convolving float32 planes at least `NARROWEST` columns wide."""
 
 import functools
 
@@ -8,7 +8,6 @@ from specklekit.methods import jit
 from specklekit.methods.bkf.simd import weighted_sum
 
 NARROWEST = 64
-_FAR = 1 << 13  # pixels: further than any plane is wide
 
 
 def smooth(plane: np.ndarray, sigma: float) -> np.ndarray:
@@ -30,16 +29,6 @@ def convolve(plane: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     starts = (rows * padded.shape[1] + columns).astype(np.int64)
     _correlate(padded, starts, turned[rows, columns].astype(np.float32), result)
     return result
-
-
-def fill_gaps(plane: np.ndarray) -> None:
-    """Replace each NaN by its mirror image in the nearest valid pixel, of which there must be one.
-
-    Unlike a smooth fill, a mirror image has the level and the speckle of the pixels beside it.
-    """
-    missing = np.isnan(plane)
-    if missing.any():
-        _mirror(plane, missing, np.zeros((*plane.shape, 2), np.int16))
 
 
 def _checked(plane: np.ndarray) -> np.ndarray:
@@ -84,39 +73,3 @@ def _correlate(
 ) -> None:
     for row in range(result.shape[0]):
         weighted_sum(result[row], padded[row:], starts, weights, NARROWEST)
-
-
-@jit.kernel
-def _mirror(plane: np.ndarray, missing: np.ndarray, way: np.ndarray) -> None:
-    """`way` gets the steps to the nearest valid pixel, by a city-block distance transform."""
-    height, width = plane.shape
-    for step in (1, -1):
-        for i in range(height):
-            row = i if step == 1 else height - 1 - i
-            for j in range(width):
-                column = j if step == 1 else width - 1 - j
-                if not missing[row, column]:
-                    continue
-                down, along = (_FAR, _FAR) if step == 1 else _way_at(way, row, column)
-                if i:
-                    a, b = _way_at(way, row - step, column)
-                    if abs(a - step) + abs(b) < abs(down) + abs(along):
-                        down, along = a - step, b
-                if j:
-                    a, b = _way_at(way, row, column - step)
-                    if abs(a) + abs(b - step) < abs(down) + abs(along):
-                        down, along = a, b - step
-                way[row, column, 0], way[row, column, 1] = down, along
-    for row in range(height):
-        for column in range(width):
-            if missing[row, column]:
-                down, along = _way_at(way, row, column)
-                a, b = row + 2 * down, column + 2 * along
-                if not (0 <= a < height and 0 <= b < width) or missing[a, b]:
-                    a, b = row + down, column + along
-                plane[row, column] = plane[a, b]
-
-
-@jit.inline
-def _way_at(way: np.ndarray, row: int, column: int) -> tuple[int, int]:
-    return np.int64(way[row, column, 0]), np.int64(way[row, column, 1])  # type: ignore[return-value]

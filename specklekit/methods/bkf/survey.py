@@ -9,7 +9,8 @@ from specklekit.methods.bkf.blur import blur_power
 from specklekit.methods.bkf.degradation import Degradation, Noise, speckle_colour
 from specklekit.methods.bkf.frames import MEAN_SIGMA, VARIANCE_SIGMA
 from specklekit.methods.bkf.model import FREQUENCIES, GRID, mirrored
-from specklekit.methods.bkf.planes import fill_gaps, smooth
+from specklekit.methods.bkf.planes import smooth
+from specklekit.methods.gaps import fill_gaps
 from specklekit.methods.speckle.patches import cut_patches
 
 _LARGEST = 1e9  # times the scene's typical value: single precision must hold its square

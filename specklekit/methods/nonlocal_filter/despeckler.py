@@ -12,13 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.gaps import fill_gaps
 from specklekit.methods.nonlocal_filter.collaboration import Collaboration
 from specklekit.methods.nonlocal_filter.matching import STEP
 from specklekit.methods.nonlocal_filter.surroundings import (
-    FILL_DEPTH,
     TARGET_REACH,
     clutter_level,
-    fill_by_mirroring,
     local_mean,
     speckle_ceiling,
     take_out_targets,
@@ -29,6 +28,7 @@ from specklekit.methods.speckle.model import Speckle, amplitude_speckle
 _COARSE_GRAIN = 1.8  # pixels in a grain of speckle, above which 8 × 8 holds too few grains
 _BRIGHTEST = 1e18  # intensity over the scene's level: single precision must hold its sums
 _DARKEST_AMPLITUDE = 1e-9
+_FILL_DEPTH = 8  # enough for a group of whole patches around a lone valid pixel
 _GUIDE_STEPS = 12  # whole numbers to a standard deviation of speckle
 # A mirror image repeats its noise, which would pass for structure unless it counted for more.
 _MIRROR_VARIANCE = 2.5
@@ -96,7 +96,7 @@ class Nonlocal(BlockFilter):
         self._threshold_margin = (
             self._wiener_margin + _reach(_GUIDE_WINDOWS) + self._thresholds.reach
         )
-        preparation = _reach(_GUIDE_WINDOWS + _BASE_WINDOWS) + TARGET_REACH + 2 * FILL_DEPTH
+        preparation = _reach(_GUIDE_WINDOWS + _BASE_WINDOWS) + TARGET_REACH + 2 * _FILL_DEPTH
         self.halo = (_whole_steps(self._threshold_margin + preparation),) * 2
 
     @staticmethod
@@ -107,7 +107,8 @@ class Nonlocal(BlockFilter):
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         relative = np.clip(padded / np.float64(self.level), -_BRIGHTEST, _BRIGHTEST)
-        observed = fill_by_mirroring(relative.astype(np.float32))
+        observed = relative.astype(np.float32)
+        fill_gaps(observed, _FILL_DEPTH)
         del relative
         intensity, target_share = take_out_targets(observed, self.looks)
         amplitude = self._mean_amplitude(intensity, mirrored=np.isnan(padded))

@@ -1,13 +1,11 @@
-"""What a pixel's neighbours say of it: their mean, a stand-in if it is missing, a target if not."""
+"""What a pixel's neighbours say of it: their mean, and whether it is a target."""
 
 import math
 
 import numpy as np
 
-from specklekit.methods import jit
 from specklekit.methods.classic import Boxcar
 
-FILL_DEPTH = 8  # enough for a group of whole patches around a lone valid pixel
 TARGET_REACH = 5
 
 _FALSE_ALARMS = 1e-8  # the share of speckle that begins to pass for a target
@@ -49,30 +47,3 @@ def take_out_targets(intensity: np.ndarray, looks: float) -> tuple[np.ndarray, n
     with np.errstate(all="ignore"):
         share = np.nan_to_num(np.clip(intensity / (speckle_ceiling(looks) * clutter) - 1, 0, 1))
     return np.where(share > 0, (1 - share) * intensity + share * clutter, intensity), share
-
-
-def fill_by_mirroring(plane: np.ndarray) -> np.ndarray:
-    """Extend the valid pixels `FILL_DEPTH` into the missing ones, along rows and then columns.
-
-    Unlike a smooth fill, a mirror image is as noisy as the data, so matching does not favour it.
-    """
-    for _ in range(2):
-        filled = plane.copy()
-        _mirror_rows(np.ascontiguousarray(plane), filled)
-        plane = filled.T
-    return np.ascontiguousarray(plane)
-
-
-@jit.kernel
-def _mirror_rows(plane: np.ndarray, filled: np.ndarray) -> None:
-    width = plane.shape[1]
-    for y in range(len(plane)):
-        for x in range(width):
-            depth = 1
-            while math.isnan(filled[y, x]) and depth <= FILL_DEPTH:
-                for edge in (x - depth, x + depth):
-                    if 0 <= edge < width and not math.isnan(plane[y, edge]):
-                        image = 2 * edge - x
-                        usable = 0 <= image < width and not math.isnan(plane[y, image])
-                        filled[y, x] = plane[y, image if usable else edge]
-                depth += 1

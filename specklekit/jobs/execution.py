@@ -1,0 +1,110 @@
+"""Running any stage: the steps before and after its own work."""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from specklekit._errors import DataError, UsageError
+from specklekit._version import VERSION
+from specklekit.jobs.job import Job, lasting_tags
+from specklekit.jobs.reports import Report, plain, to_json
+from specklekit.parameters.base import (
+    ReadsImage,
+    Stage,
+    check_output,
+    named_files,
+    paired_files,
+    settings,
+)
+from specklekit.parameters.options import PathLike
+from specklekit.raster.opening import gdal_environment
+from specklekit.raster.outputs import Outputs
+
+
+def run(stage: Stage, input: PathLike | None, output: PathLike | None = None) -> Report:
+    """Run a stage on a file, as its command does, and return the report.
+
+    Parameters
+    ----------
+    stage
+        A parameter set, such as ``Bkf(looks=4)``.
+    input, output
+        `Simulate` has no input; `Info` and `Compare` have no output.
+
+    Raises
+    ------
+    UsageError
+        The call is wrong.
+    DataError
+        The data or the disk is at fault. No output was changed.
+    """
+    return execute(stage, input, output)
+
+
+def execute(
+    stage: Stage, input: PathLike | None, output: PathLike | None, label: str | None = None
+) -> Report:
+    """`run`, with a `label` for an input whose own name would mean nothing to the user."""
+    if not isinstance(stage, Stage):
+        raise UsageError(f"a stage is a parameter set, such as Bkf(), not {stage!r}")
+    check_output(stage, output)
+    if isinstance(stage, ReadsImage) != (input is not None):
+        raise UsageError(f"{stage.command} takes {'an' if input is None else 'no'} input image")
+    work = importlib.import_module(f"specklekit.stages.{stage.command.replace('-', '_')}")
+    network = getattr(stage, "allow_network", False)
+    # The engine's threads fill the cores; threads inside BLAS would only fight them.
+    with gdal_environment(network), threadpool_limits(1), Outputs() as outputs:
+        job = Job(stage, outputs)
+        if output is not None:
+            job.output = Path(output)
+            outputs.claim(job.output)
+        for path in named_files(stage, "written").values():
+            outputs.claim(path)
+        outputs.protect(named_files(stage, "read").values())
+        if input is not None:
+            job.source = job.open(input, label=label, may_be_cut=bool(paired_files(stage)))
+        try:
+            bands = plain(work.run(job))
+        except MemoryError as error:
+            raise DataError(f"{input or output}: ran out of memory; lower --memory") from error
+        report = {
+            "command": stage.command,
+            "version": VERSION,
+            "input": plain(input),
+            "output": plain(output),
+            "parameters": _resolved(stage, bands),
+            "bands": bands,
+            "warnings": job.warnings,
+        }
+        _finish(job, report, lasting_tags(job.source.tags) if input is not None else {})
+    if str(stage.report) == "-":
+        sys.stdout.write(to_json(report))
+    return report
+
+
+def _resolved(stage: Stage, bands: list[Report]) -> dict[str, Any]:
+    """Return the parameters, with each automatic one replaced by what all the bands took."""
+    parameters = plain(settings(stage))
+    for name, value in parameters.items():
+        taken = [band[name] for band in bands if name in band]
+        if value in (None, "auto") and taken and all(other == taken[0] for other in taken):
+            parameters[name] = taken[0]
+    return parameters
+
+
+def _finish(job: Job, report: Report, inherited: dict[str, str]) -> None:
+    tags = inherited | {
+        "SPECKLEKIT_COMMAND": report["command"],
+        "SPECKLEKIT_VERSION": VERSION,
+        "SPECKLEKIT_PARAMETERS": json.dumps(report["parameters"]),
+    }
+    for image in job.images:
+        image.finish(tags)
+    if path := named_files(job.parameters, "written").get("report"):
+        with job.outputs.writing(path) as draft:
+            draft.write_text(to_json(report), encoding="utf-8")
+    job.outputs.commit()

@@ -1,0 +1,99 @@
+"""The shape of every image filter: for each band, measure, then apply."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.reports import Report
+from specklekit.methods.blockwise import BlockFilter
+from specklekit.raster.band import Band, Domain
+from specklekit.raster.image_writer import ImageWriter
+from specklekit.raster.scales import from_intensity
+
+#: A band's filter, and what the report should say of it.
+Designed = tuple[BlockFilter, Report]
+#: Measures a band, and returns its filter.
+Design = Callable[[Band], Designed]
+
+_PREVIEW = 768  # pixels a side: a figure shows a part at full resolution, or speckle would vanish
+
+
+class _Unchanged(BlockFilter):
+    def __call__(self, padded: np.ndarray, origin: tuple[int, int]) -> np.ndarray:
+        return padded
+
+
+def filter_bands(
+    job: Job,
+    design: Design,
+    domain: Domain = "intensity",
+    *,
+    scale: str | None = None,
+    plot: bool = True,
+) -> list[Report]:
+    """Filter every band of the input into the output, and return the bands' reports.
+
+    Parameters
+    ----------
+    domain
+        What the filter works on. Intensity is converted back to each band's own scale.
+    scale
+        The scale of the result, where it is not the input's.
+    plot
+        Whether --plot gets the standard before-and-after figure.
+    """
+    writer = job.image(job.output, job.source.grid, len(job.source.bands))
+    reports = []
+    for index, band in enumerate(job.source.bands, 1):
+        report: Report = {"band": band.number, "scale": None if band.auxiliary else band.scale}
+        if band.auxiliary or (band.is_constant and domain == "intensity"):
+            copy_band(job, band, writer, index)
+        else:
+            job.check_domain(band, domain)
+            with about(band):
+                method, findings = design(band)
+            report |= findings
+            label_like(writer, index, band, scale or band.scale)
+            stored = band.scale if domain == "intensity" else "intensity"
+            restore = functools.partial(from_intensity, scale=stored)
+            for origin, values in job.engine.apply(band, method, domain, restore):
+                writer.write(index, origin, values)
+        reports.append(report)
+    if plot and job.parameters.plot:
+        from specklekit.plots.images import before_and_after
+
+        job.save(before_and_after(*preview(job, writer), title=title(job)))
+    return reports
+
+
+def noise_domain(job: Job, *, speckle_given: bool, linear_given: bool) -> Domain:
+    """Return where a noise model applies.
+
+    Speckle given by its deviation multiplies the stored values. Additive noise and blur act on
+    them too, unless they are decibels.
+    """
+    decibels = any(band.scale == "db" for band in job.source.radar_bands)
+    return "stored" if speckle_given or (linear_given and not decibels) else "intensity"
+
+
+def copy_band(job: Job, band: Band, writer: ImageWriter, index: int) -> None:
+    """Pass on a band that has no speckle to remove."""
+    job.warn(f"{band.name}: {band.auxiliary or 'is constant'}, so it is copied unchanged")
+    label_like(writer, index, band, None if band.auxiliary else band.scale)
+    for origin, values in job.engine.apply(band, _Unchanged(), "stored"):
+        writer.write(index, origin, values)
+
+
+def preview(job: Job, writer: ImageWriter) -> tuple[np.ndarray, np.ndarray, str, tuple[int, int]]:
+    """Return a part of the first radar band before and after, its scale and its origin."""
+    index, band = next((i, b) for i, b in enumerate(job.source.bands, 1) if not b.auxiliary)
+    box = band.part_to_show(_PREVIEW)
+    return band.read(box, "stored"), writer.read(index, box), band.scale, box.origin
+
+
+def title(job: Job) -> str:
+    """Return the heading of a stage's figure."""
+    return f"{job.parameters.command}: {Path(job.source.name).name}"

@@ -1,0 +1,165 @@
+"""What a stage works with: its parameters, its inputs, the engine and its outputs."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from specklekit._errors import DataError
+from specklekit._machine import available_cores
+from specklekit.jobs.inputs import open_source
+from specklekit.methods.speckle.measure import measure_speckle
+from specklekit.methods.speckle.model import Speckle
+from specklekit.parameters.base import Stage
+from specklekit.parameters.options import PathLike
+from specklekit.raster.band import Band, Domain
+from specklekit.raster.engine import Engine
+from specklekit.raster.grid import Grid
+from specklekit.raster.image_writer import ImageWriter
+from specklekit.raster.outputs import Outputs
+from specklekit.raster.scales import SCALE_TAG, renamed_for_scale
+from specklekit.raster.source import Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+Parameters = TypeVar("Parameters", bound=Stage)
+
+# Tags that describe the input's pixels or storage, and would be false of the output's.
+_STALE_TAGS = (
+    "STATISTICS_",
+    "SPECKLEKIT_",
+    "NETCDF_",
+    "AREA_OR_POINT",
+    "_FILLVALUE",
+    "SCALE",
+    "ADD_OFFSET",
+    "MISSING_VALUE",
+    "VALID_",
+    "UNIT",
+    "TIFFTAG_M",
+    "NODATA",
+)
+
+
+class Job(Generic[Parameters]):
+    """One run of one stage."""
+
+    source: Source  # the input, for every stage that has one
+    output: Path  # the main output, for every stage that has one
+
+    def __init__(self, parameters: Parameters, outputs: Outputs):
+        self.parameters = parameters
+        self.outputs = outputs
+        self.engine = Engine(parameters.threads or available_cores(), int(parameters.memory))
+        self.warnings: list[str] = []
+        self.images: list[ImageWriter] = []
+
+    def open(self, path: PathLike, *, examine: bool = True, **reading: Any) -> Source:
+        """Open an image with the stage's reading options, except those given here.
+
+        `examine` is for radar images; a mask, say, may rightly be all zeros.
+        """
+        source = open_source(self.parameters, str(path), self.engine.threads, **reading)
+        self.outputs.enter_context(source)
+        self.outputs.protect(source.files)
+        self.engine.make_room_for(source)
+        if examine:
+            source.examine()
+        for message in source.warnings:
+            self.warn(message)
+        return source
+
+    def warn(self, message: str) -> None:
+        """Tell the user, and keep the warning for the report."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            log.warning("%s", message)
+
+    def bands(self, domain: Domain) -> Iterator[Band]:
+        """Yield the input's radar bands, for a stage that needs them to vary."""
+        for band in self.source.bands:
+            if band.auxiliary:
+                self.warn(f"{band.name}: {band.auxiliary}, so it is left out")
+                continue
+            if band.is_constant:
+                raise DataError(f"{band.name}: is constant, so there is nothing to measure")
+            self.check_domain(band, domain)
+            yield band
+
+    def check_domain(self, band: Band, domain: Domain) -> None:
+        """Refuse a band that has no intensity, and pass on a doubt about its scale."""
+        log.info("%s: %s (%s)", band.name, band.scale, band.verdict.reason)
+        if domain != "intensity":
+            return
+        if band.scale == "field":
+            paired = hasattr(self, "source") and len(self.source.bands) % 2 == 0
+            raise DataError(
+                f"{band.name}: is a signed field ({band.verdict.reason}), which has no speckle; "
+                + ("if the bands are I and Q, run multilook --iq; else " if paired else "")
+                + "set --scale, or detrend with --mode divide"
+            )
+        if band.verdict.doubt:
+            self.warn(f"{band.name}: {band.verdict.doubt}; set --scale if that is wrong")
+
+    def speckle(self, band: Band, looks: float | None = None) -> Speckle:
+        """Measure a band's speckle. Given `looks`, only its correlation is measured."""
+        with about(band):
+            found = measure_speckle(band.sample("intensity"), looks)
+        correlation = found.neighbour_correlation
+        log.info("%s: %.2f looks, correlation %.2f, %.2f", band.name, found.looks, *correlation)
+        return found
+
+    def image(self, path: PathLike, grid: Grid, count: int, dtype: str = "float32") -> ImageWriter:
+        """Start a GeoTIFF. It is tagged, checked and put in place when the stage ends."""
+        options = {
+            n: getattr(self.parameters, n) for n in ("co", "cog") if hasattr(self.parameters, n)
+        }
+        writer = ImageWriter(
+            Path(path), self.outputs.draft(Path(path)), grid, count, dtype=dtype, **options
+        )
+        self.outputs.callback(writer.close)
+        self.images.append(writer)
+        return writer
+
+    def save(self, figure: "Figure") -> None:
+        """Write the figure that --plot asks for."""
+        assert self.parameters.plot is not None
+        with self.outputs.writing(Path(self.parameters.plot)) as draft:
+            from specklekit.plots.style import save_figure
+
+            save_figure(figure, draft)
+
+
+@contextlib.contextmanager
+def about(band: Band) -> Iterator[None]:
+    """Name the band in the errors of methods, which know no files."""
+    try:
+        yield
+    except DataError as error:
+        if str(error).startswith(band.name):
+            raise
+        raise DataError(f"{band.name}: {error}") from error
+
+
+def label_like(writer: ImageWriter, index: int, band: Band, scale: str | None) -> None:
+    """Give an output band its input's name and lasting tags, and record its scale if it has one."""
+    same = scale in (None, band.scale) and not band.is_complex
+    unit = "dB" if scale == "db" else band.unit if same else None
+    tags = lasting_tags(band.tags) | ({SCALE_TAG: scale} if scale else {})
+    name = band.description
+    if name and scale and scale != band.scale:
+        name = renamed_for_scale(name, band.scale, scale)
+    writer.label(index, name, unit, tags)
+
+
+def lasting_tags(tags: dict[str, str]) -> dict[str, str]:
+    """Return the tags that still hold after filtering."""
+    return {
+        key: value
+        for key, value in tags.items()
+        if not key.upper().startswith(_STALE_TAGS) and "#" not in key
+    }

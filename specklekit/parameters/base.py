@@ -1,0 +1,168 @@
+"""What parameter sets share: their checking, and the options that mean the same everywhere."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from specklekit import _limits
+from specklekit._errors import UsageError
+from specklekit.parameters.options import (
+    BYTES,
+    FLAG,
+    PIXEL_VALUE,
+    SETTINGS,
+    PathLike,
+    choice,
+    number,
+    option,
+    repeated,
+    several,
+    whole,
+    written_file,
+)
+
+GEOTIFF = (".tif", ".tiff")
+GRID_FORMATS = (*GEOTIFF, ".nc", ".csv")
+SCALES = ("intensity", "amplitude", "db", "field")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """The parameters of one command. They are checked when the set is made.
+
+    A command's help is its set's docstring: a summary line, then details and indented examples.
+    """
+
+    command: ClassVar[str]
+    #: The extensions that the output may have; empty for a command that only reports.
+    formats: ClassVar[tuple[str, ...]] = ()
+    #: The options that name another view of the input's own pixels.
+    _paired: ClassVar[tuple[str, ...]] = ()
+    #: A field that the command line takes first, without a flag.
+    _argument: ClassVar[str | None] = None
+
+    report: PathLike | None = option(
+        None, written_file(), "Write a JSON report; - is standard output.", affects_result=False
+    )
+    plot: PathLike | None = option(
+        None,
+        written_file(".png", ".pdf", ".svg"),
+        "Draw a figure: PNG, PDF or SVG.",
+        affects_result=False,
+    )
+    threads: int | None = option(
+        None, whole(1, _limits.THREADS), "Threads to use. [default: all]", affects_result=False
+    )
+    memory: int | str = option("1G", BYTES, "Memory to stay within.", affects_result=False)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is None and field.default is None:
+                continue
+            try:
+                object.__setattr__(self, field.name, field.metadata["kind"].parse(value))
+            except ValueError as error:
+                name = field.name.replace("_", "-")
+                raise UsageError(f"--{name} {error}, not {value!r}") from None
+        self._check()
+
+    def _check(self) -> None:
+        """Raise UsageError where options contradict each other."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadsImage(Stage):
+    """A stage with an input image."""
+
+    scale: str = option("auto", choice("auto", *SCALES), "What the input's values are.")
+    band: int | Sequence[int] = option(
+        (), repeated(whole(1, _limits.BANDS)), "A band to use; repeatable. [default: all]"
+    )
+    nodata: float | None = option(None, PIXEL_VALUE, "A stored value that marks missing pixels.")
+    region: Sequence[int] | None = option(
+        None, several(whole(0, _limits.SIDE), "ROW COL HEIGHT WIDTH"), "Use this part only."
+    )
+    pixel_size: Sequence[float] | None = option(
+        None,
+        several(number(1e-6, 1e6), "ROW_M COL_M"),
+        "Metres between rows and between columns. [default: from the file]",
+    )
+    range_axis: str = option(
+        "columns", choice("columns", "rows"), "The index that range grows with."
+    )
+    allow_network: bool = option(
+        False, FLAG, "Let inputs be URLs, or refer to them.", affects_result=False
+    )
+
+    def _check(self) -> None:
+        if self.region and 0 in self.region[2:]:
+            raise UsageError("--region needs a height and a width of at least 1")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WritesFile(Stage):
+    """A stage whose output is, or may be, a GeoTIFF."""
+
+    formats: ClassVar[tuple[str, ...]] = GEOTIFF
+
+    co: Sequence[str] = option((), SETTINGS, "A GeoTIFF creation option; repeatable.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WritesImage(WritesFile):
+    """A stage whose output is an image, which a later stage can read."""
+
+    cog: bool = option(False, FLAG, "Write a Cloud Optimized GeoTIFF.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segmented(ReadsImage):
+    """A stage that averages the spectra of segments."""
+
+    segment: int | None = option(
+        None, whole(16, _limits.SEGMENT), "A segment's side in pixels. [default: from the waves]"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter(WritesImage, ReadsImage):
+    """Image in, image out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(WritesFile, ReadsImage):
+    """Image in, a spectrum or an autocorrelation out."""
+
+    formats = GRID_FORMATS
+
+
+def settings(stage: Stage) -> dict[str, Any]:
+    """Return the parameters that decide a stage's result."""
+    fields = (field for field in dataclasses.fields(stage) if field.metadata["affects_result"])
+    return {field.name: getattr(stage, field.name) for field in fields}
+
+
+def named_files(stage: Stage, role: str) -> dict[str, Path]:
+    """Return the files that a stage's options name, by option; `role` is "read" or "written"."""
+    fields = (field for field in dataclasses.fields(stage) if field.metadata["kind"].file == role)
+    paths = {field.name: getattr(stage, field.name) for field in fields}
+    return {name: path for name, path in paths.items() if path and str(path) != "-"}
+
+
+def paired_files(stage: Stage) -> list[Path]:
+    """Return the files that show the same pixels as the stage's input, such as a truth."""
+    return [path for name, path in named_files(stage, "read").items() if name in stage._paired]
+
+
+def check_output(stage: Stage, output: PathLike | None) -> None:
+    """Refuse an output that the stage cannot write, before any work."""
+    if not stage.formats:
+        if output is not None:
+            raise UsageError(f"{stage.command} writes no output; use its report")
+    elif output is None:
+        raise UsageError(f"{stage.command} needs an output file")
+    elif Path(output).suffix.lower() not in stage.formats:
+        raise UsageError(f"{output}: {stage.command} writes {' or '.join(stage.formats)} files")

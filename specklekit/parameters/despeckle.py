@@ -1,0 +1,65 @@
+"""The parameters of despeckle."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from specklekit._errors import UsageError
+from specklekit.parameters.base import Filter
+from specklekit.parameters.options import LOOKS, choice, number, option, whole
+
+
+class _Method(NamedTuple):
+    design: str  # the function in `stages.despeckle` that measures a band and returns the filter
+    uses: tuple[str, ...] = ("size",)  # of the options that only some methods have a use for
+
+
+METHODS = {
+    "boxcar": _Method("windows.boxcar"),
+    "lee": _Method("windows.lee"),
+    "kuan": _Method("windows.kuan"),
+    "frost": _Method("windows.frost", ("size", "damping")),
+    "gamma-map": _Method("windows.gamma_map"),
+    "refined-lee": _Method("windows.refined_lee"),
+    "lee-sigma": _Method("windows.lee_sigma"),
+    "nonlocal": _Method("patches.nonlocal_filter", ()),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Despeckle(Filter):
+    """Filter speckle by local statistics or non-locally.
+
+    The window filters are the familiar ones, and the fastest. nonlocal gives the cleanest image,
+    and takes far longer. All work on intensity, and write the input's scale.
+
+      specklekit despeckle scene.tif clean.tif
+      specklekit despeckle scene.tif clean.tif --method refined-lee --size 9
+      specklekit despeckle scene.tif clean.tif --method nonlocal
+    """
+
+    command = "despeckle"
+
+    method: str = option("frost", choice(*METHODS), "The filter.")
+    size: int = option(7, whole(3, 101), "The window's side in pixels; odd.")
+    looks: float | None = option(None, LOOKS, "The speckle's looks. [default: measured]")
+    damping: float | None = option(
+        None, number(0, 1e6, "K"), "frost: more keeps more detail. [default: from the looks]"
+    )
+    speckle_std: float | None = option(
+        None, number(0, 1e3), "kuan: the speckle's standard deviation, on values as stored."
+    )
+    speckle_mean: float = option(1.0, number(1e-6, 1e6), "kuan: the mean of that speckle.")
+    noise_std: float = option(
+        0.0, number(0, 1e30), "kuan: the deviation of additive noise, in stored units."
+    )
+
+    def _check(self) -> None:
+        super()._check()
+        if self.size % 2 == 0:
+            raise UsageError(f"--size must be odd, not {self.size}")
+        if self.method != "kuan" and (self.speckle_std is not None or self.noise_std):
+            raise UsageError("--speckle-std and --noise-std need --method kuan")
+        if self.speckle_std is None and self.speckle_mean != 1:
+            raise UsageError("--speckle-mean needs --speckle-std")
+        if self.speckle_std is not None and self.looks is not None:
+            raise UsageError("--speckle-std replaces --looks; give one of them")

@@ -1,0 +1,31 @@
+"""despeckle: measure what the chosen filter needs, then apply it block by block.
+
+A method is a row of `parameters.despeckle.METHODS`, which names a function in this package.
+"""
+
+import functools
+import importlib
+
+from specklekit.jobs.filtering import filter_bands, noise_domain
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
+from specklekit.parameters.despeckle import METHODS, Despeckle
+
+_IDLE = {
+    "damping": "--damping is for frost, and has no effect on {}",
+    "size": "--size has no effect on {}, which chooses its own patches",
+}
+
+
+def run(job: Job[Despeckle]) -> list[Report]:
+    """Despeckle every band."""
+    given, method = job.parameters, METHODS[job.parameters.method]
+    for name, message in _IDLE.items():
+        if name not in method.uses and getattr(given, name) != getattr(Despeckle, name):
+            job.warn(message.format(given.method))
+    module, function = method.design.split(".")
+    design = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+    domain = noise_domain(
+        job, speckle_given=given.speckle_std is not None, linear_given=bool(given.noise_std)
+    )
+    return filter_bands(job, functools.partial(design, job), domain)

@@ -1,0 +1,81 @@
+"""multilook: compound the sub-bands of a complex image, or average any image over blocks."""
+
+from typing import cast
+
+from specklekit.jobs.filtering import title
+from specklekit.jobs.job import Job, about
+from specklekit.jobs.reports import Report
+from specklekit.methods.blockwise import Pair
+from specklekit.parameters.multilook import Multilook
+from specklekit.raster.band import Band
+from specklekit.raster.blocks import Box
+from specklekit.raster.image_writer import ImageWriter
+from specklekit.raster.scales import to_intensity
+from specklekit.stages.multilook.averaging import average, carry_over
+from specklekit.stages.multilook.compounding import Axes, compound, design, sub_look_layers
+from specklekit.stages.multilook.layers import Layer, output_scale
+
+_PREVIEW = 512
+_UNKNOWN: Report = dict.fromkeys(("looks_predicted", "looks_measured", "resolution_loss"))
+
+
+def run(job: Job[Multilook]) -> list[Report]:
+    """Multilook every band. All are measured first, because they must share one grid."""
+    parameters, bands = job.parameters, job.source.bands
+    designs = {} if parameters.spatial else design(job)
+    decimation = _decimation(parameters, list(designs.values()))
+    writer = job.image(job.output, job.source.grid.decimated(decimation), len(bands))
+    sub_looks = sub_look_layers(job, designs, decimation)
+    reports = []
+    for index, band in enumerate(bands, 1):
+        layer = Layer(writer, index)
+        with about(band):
+            if band.auxiliary:
+                findings = carry_over(job, band, layer, decimation)
+            elif band in designs:
+                layers = [layer, *sub_looks.get(band, [])]
+                findings = compound(job, band, layers, designs[band], decimation)
+            else:
+                findings = average(job, band, layer, decimation)
+        scale = None if band.auxiliary else band.scale
+        reports.append({"band": band.number, "scale": scale} | _UNKNOWN | findings)
+    if parameters.plot:
+        _plot(job, writer, designs, reports, decimation)
+    return reports
+
+
+def _decimation(parameters: Multilook, designs: list[Axes]) -> Pair:
+    if parameters.spatial:
+        return cast(Pair, parameters.spatial)
+    if not (parameters.decimate and designs):
+        return 1, 1
+    rows, columns = (
+        min(axes[axis].decimation if axis in axes else 1 for axes in designs) for axis in (0, 1)
+    )
+    return rows, columns
+
+
+def _plot(
+    job: Job[Multilook],
+    writer: ImageWriter,
+    designs: dict[Band, Axes],
+    reports: list[Report],
+    decimation: Pair,
+) -> None:
+    """Draw the first radar band."""
+    from specklekit.plots.multilook import Preview, averaging_figure, compounding_figure
+
+    index, band = next((i, b) for i, b in enumerate(job.source.bands, 1) if not b.auxiliary)
+    box = band.part_to_show(_PREVIEW)
+    down, across = decimation
+    reduced = Box(
+        box.row // down, box.column // across, -(-box.height // down), -(-box.width // across)
+    )
+    after = to_intensity(writer.read(index, reduced), output_scale(job, band))
+    box = Box(reduced.row * down, reduced.column * across, *box.shape)
+    preview = Preview(band.read(box, "intensity"), after, box.origin, decimation)
+    if band in designs:
+        axes = list(designs[band].values())
+        job.save(compounding_figure(preview, axes, reports[index - 1], title(job)))
+    else:
+        job.save(averaging_figure(preview, title(job)))
