@@ -2,7 +2,9 @@
 
 import importlib
 import json
+import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +26,10 @@ from specklekit.parameters.options import PathLike
 from specklekit.raster.opening import gdal_environment
 from specklekit.raster.outputs import Outputs
 
+Input = PathLike | Sequence[PathLike] | None
 
-def run(stage: Stage, input: PathLike | None, output: PathLike | None = None) -> Report:
+
+def run(stage: Stage, input: Input, output: PathLike | None = None) -> Report:
     """Run a stage on a file, as its command does, and return the report.
 
     Parameters
@@ -33,7 +37,8 @@ def run(stage: Stage, input: PathLike | None, output: PathLike | None = None) ->
     stage
         A parameter set, such as ``Bkf(looks=4)``.
     input, output
-        `Simulate` has no input; `Info` and `Compare` have no output.
+        `Simulate` has no input; `Info` and `Compare` have no output. `DespeckleSeries` also
+        takes a list of files, one for each date, and a folder for their results.
 
     Raises
     ------
@@ -46,31 +51,42 @@ def run(stage: Stage, input: PathLike | None, output: PathLike | None = None) ->
 
 
 def execute(
-    stage: Stage, input: PathLike | None, output: PathLike | None, label: str | None = None
+    stage: Stage, input: Input, output: PathLike | None, label: str | None = None
 ) -> Report:
     """`run`, with a `label` for an input whose own name would mean nothing to the user."""
     if not isinstance(stage, Stage):
         raise UsageError(f"a stage is a parameter set, such as Bkf(), not {stage!r}")
-    check_output(stage, output)
+    single = input if isinstance(input, str | os.PathLike) else None
+    if several := single is None and input is not None:
+        if not (stage._joins_inputs and isinstance(input, Sequence) and input and output):
+            wanted = "a file, or a list of them and a folder" if stage._joins_inputs else "one file"
+            raise UsageError(f"{stage.command} takes {wanted}")
+    else:
+        check_output(stage, output)
     if isinstance(stage, ReadsImage) != (input is not None):
         raise UsageError(f"{stage.command} takes {'an' if input is None else 'no'} input image")
     work = importlib.import_module(f"specklekit.stages.{stage.command.replace('-', '_')}")
     network = getattr(stage, "allow_network", False)
     # The engine's threads fill the cores; threads inside BLAS would only fight them.
-    with gdal_environment(network), threadpool_limits(1), Outputs() as outputs:
+    with gdal_environment(network), threadpool_limits(1), Outputs(stage.overwrite) as outputs:
         job = Job(stage, outputs)
         if output is not None:
             job.output = Path(output)
-            outputs.claim(job.output)
+            if not several:
+                outputs.claim(job.output)
         for path in named_files(stage, "written").values():
             outputs.claim(path)
         outputs.protect(named_files(stage, "read").values())
-        if input is not None:
-            job.source = job.open(input, label=label, may_be_cut=bool(paired_files(stage)))
+        if single is not None:
+            job.source = job.open(single, label=label, may_be_cut=bool(paired_files(stage)))
+        elif isinstance(input, Sequence):
+            job.inputs = list(input)
         try:
             bands = plain(work.run(job))
         except MemoryError as error:
             raise DataError(f"{input or output}: ran out of memory; lower --memory") from error
+        for message in outputs.warnings:
+            job.warn(message)
         report = {
             "command": stage.command,
             "version": VERSION,
@@ -80,7 +96,7 @@ def execute(
             "bands": bands,
             "warnings": job.warnings,
         }
-        _finish(job, report, lasting_tags(job.source.tags) if input is not None else {})
+        _finish(job, report, lasting_tags(job.source.tags) if single is not None else {})
     if str(stage.report) == "-":
         sys.stdout.write(to_json(report))
     return report
@@ -97,13 +113,13 @@ def _resolved(stage: Stage, bands: list[Report]) -> dict[str, Any]:
 
 
 def _finish(job: Job, report: Report, inherited: dict[str, str]) -> None:
-    tags = inherited | {
+    tags = {
         "SPECKLEKIT_COMMAND": report["command"],
         "SPECKLEKIT_VERSION": VERSION,
         "SPECKLEKIT_PARAMETERS": json.dumps(report["parameters"]),
     }
     for image in job.images:
-        image.finish(tags)
+        image.finish(job.own_tags.get(image, inherited) | tags)
     if path := named_files(job.parameters, "written").get("report"):
         with job.outputs.writing(path) as draft:
             draft.write_text(to_json(report), encoding="utf-8")

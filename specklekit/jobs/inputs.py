@@ -5,7 +5,16 @@ from typing import Any
 from specklekit.parameters.base import Stage
 from specklekit.raster.source import Source
 
-_READING_OPTIONS = ("scale", "band", "nodata", "region", "pixel_size", "allow_network", "iq")
+_READING_OPTIONS = (
+    "scale",
+    "unpack",
+    "band",
+    "nodata",
+    "region",
+    "pixel_size",
+    "allow_network",
+    "iq",
+)
 
 
 def open_source(stage: Stage, name: str, threads: int, **reading: Any) -> Source:

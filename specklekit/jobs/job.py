@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -49,6 +49,7 @@ class Job(Generic[Parameters]):
     """One run of one stage."""
 
     source: Source  # the input, for every stage that has one
+    inputs: Sequence[PathLike] = ()  # in its place, the files of a stage that joins several
     output: Path  # the main output, for every stage that has one
 
     def __init__(self, parameters: Parameters, outputs: Outputs):
@@ -57,6 +58,7 @@ class Job(Generic[Parameters]):
         self.engine = Engine(parameters.threads or available_cores(), int(parameters.memory))
         self.warnings: list[str] = []
         self.images: list[ImageWriter] = []
+        self.own_tags: dict[ImageWriter, dict[str, str]] = {}
 
     def open(self, path: PathLike, *, examine: bool = True, **reading: Any) -> Source:
         """Open an image with the stage's reading options, except those given here.
@@ -113,8 +115,18 @@ class Job(Generic[Parameters]):
         log.info("%s: %.2f looks, correlation %.2f, %.2f", band.name, found.looks, *correlation)
         return found
 
-    def image(self, path: PathLike, grid: Grid, count: int, dtype: str = "float32") -> ImageWriter:
-        """Start a GeoTIFF. It is tagged, checked and put in place when the stage ends."""
+    def image(
+        self,
+        path: PathLike,
+        grid: Grid,
+        count: int,
+        dtype: str = "float32",
+        tags: dict[str, str] | None = None,
+    ) -> ImageWriter:
+        """Start a GeoTIFF. It is tagged, checked and put in place when the stage ends.
+
+        It inherits `tags`, or else the lasting tags of the input.
+        """
         options = {
             n: getattr(self.parameters, n) for n in ("co", "cog") if hasattr(self.parameters, n)
         }
@@ -123,6 +135,8 @@ class Job(Generic[Parameters]):
         )
         self.outputs.callback(writer.close)
         self.images.append(writer)
+        if tags is not None:
+            self.own_tags[writer] = tags
         return writer
 
     def save(self, figure: "Figure") -> None:

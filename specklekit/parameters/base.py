@@ -22,6 +22,7 @@ from specklekit.parameters.options import (
     whole,
     written_file,
 )
+from specklekit.parameters.products import ProductOptions
 
 GEOTIFF = (".tif", ".tiff")
 GRID_FORMATS = (*GEOTIFF, ".nc", ".csv")
@@ -40,6 +41,8 @@ class Stage:
     formats: ClassVar[tuple[str, ...]] = ()
     #: The options that name another view of the input's own pixels.
     _paired: ClassVar[tuple[str, ...]] = ()
+    #: Whether a list of inputs is one job, whose output is a folder.
+    _joins_inputs: ClassVar[bool] = False
     #: A field that the command line takes first, without a flag.
     _argument: ClassVar[str | None] = None
 
@@ -51,6 +54,9 @@ class Stage:
         written_file(".png", ".pdf", ".svg"),
         "Draw a figure: PNG, PDF or SVG.",
         affects_result=False,
+    )
+    overwrite: bool = option(
+        False, FLAG, "Replace an image that specklekit did not write.", affects_result=False
     )
     threads: int | None = option(
         None, whole(1, _limits.THREADS), "Threads to use. [default: all]", affects_result=False
@@ -74,10 +80,15 @@ class Stage:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadsImage(Stage):
+class ReadsImage(ProductOptions, Stage):
     """A stage with an input image."""
 
     scale: str = option("auto", choice("auto", *SCALES), "What the input's values are.")
+    unpack: Sequence[float] | None = option(
+        None,
+        several(number(-1e30, 1e30), "GAIN OFFSET"),
+        "For packed files that do not say so: the value is stored × GAIN + OFFSET.",
+    )
     band: int | Sequence[int] = option(
         (), repeated(whole(1, _limits.BANDS)), "A band to use; repeatable. [default: all]"
     )
@@ -98,6 +109,9 @@ class ReadsImage(Stage):
     )
 
     def _check(self) -> None:
+        self._check_product()
+        if self.unpack and not self.unpack[0]:
+            raise UsageError("--unpack needs a gain other than zero")
         if self.region and 0 in self.region[2:]:
             raise UsageError("--region needs a height and a width of at least 1")
 

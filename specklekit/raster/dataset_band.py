@@ -1,6 +1,7 @@
 """A band that GDAL decodes: its packing, palette, masks and marks for missing pixels."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,7 @@ class DatasetBand(Band):
         scale: str = "auto",
         nodata: float | None = None,
         quadrature: int | None = None,
+        unpack: Sequence[float] | None = None,
     ):
         """With `quadrature`, this band is the real part, and that one the imaginary part."""
         dataset, index = scene.dataset, number - 1
@@ -49,7 +51,8 @@ class DatasetBand(Band):
         self.is_complex = quadrature is not None or dataset.dtypes[index].startswith("complex")
 
         self._scene, self._quadrature = scene, quadrature
-        self._gain, self._offset = dataset.scales[index], dataset.offsets[index]
+        packing: Sequence[float] = unpack or (dataset.scales[index], dataset.offsets[index])
+        self._gain, self._offset = packing
         self._packed = (self._gain, self._offset) != (1, 0)
         self.is_integer = "int" in dataset.dtypes[index] and not self._packed
         marks = (dataset.nodatavals[index], nodata)

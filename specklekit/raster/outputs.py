@@ -16,8 +16,11 @@ _SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".msk.aux.x
 class Outputs(contextlib.ExitStack):
     """Files are written as drafts beside their targets, and moved into place by `commit`."""
 
-    def __init__(self) -> None:
+    def __init__(self, overwrite: bool = False) -> None:
         super().__init__()
+        self.overwrite = overwrite
+        #: What the user should hear of the claimed targets.
+        self.warnings: list[str] = []
         self._drafts: dict[Path, Path] = {}
         self._names: dict[Path, Path] = {}
 

@@ -35,6 +35,7 @@ class Source:
         name: str,
         *,
         scale: str = "auto",
+        unpack: Sequence[float] | None = None,
         band: Sequence[int] = (),
         nodata: float | None = None,
         region: Sequence[int] | None = None,
@@ -66,10 +67,12 @@ class Source:
             self.bands: list[Band]
             if iq:
                 self.bands = [
-                    DatasetBand(scene, i, scale, nodata, q) for i, q in self._pairs(numbers)
+                    DatasetBand(scene, i, scale, nodata, q, unpack) for i, q in self._pairs(numbers)
                 ]
             else:
-                self.bands = [DatasetBand(scene, number, scale, nodata) for number in numbers]
+                self.bands = [
+                    DatasetBand(scene, number, scale, nodata, None, unpack) for number in numbers
+                ]
             self._chosen = bool(band)
         except BaseException:
             self._dataset.close()

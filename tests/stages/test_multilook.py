@@ -238,10 +238,10 @@ def test_a_centre_that_differs_across_the_swath_earns_a_warning(cli):
         (white((64, 64)), ("--resolution-loss", 1.2), 1, "--taper boxcar"),
         (white((64, 64)), ("--looks", 200, "--shift", 2), 1, "lower --looks"),
         (band_limited(white((64, 64)), 0.25, 0.3), ("--centre", -0.25), 1, "--centre 0.25"),
-        (white((64, 64)), ("--spatial", "2"), 2, "ROWSxCOLUMNS"),
+        (white((64, 64)), ("--spatial", "2"), 2, "ROWS COLS"),
         (white((64, 64)), ("--spatial", "2x2", "--looks", 3), 2, "--spatial replaces"),
         (white((64, 64)), ("--resolution-loss", 3, "--looks", 3, "--shift", 1), 2, "at most one"),
-        (white((64, 64)), ("--centre", "0,0,0"), 2, "ROWS,COLS"),
+        (white((64, 64)), ("--centre", "0,0,0"), 2, "ROWS [COLS]"),
     ],
 )
 def test_refusals_name_the_remedy(cli, values, options, status, words):
