@@ -1,0 +1,57 @@
+"""Batches of speckled scenes. Each depends only on the seed and its step, so a run can resume."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from canvas import SIDE
+from scenes import Scene, generate
+from sensor import as_measured, observe
+
+_TRAINING, _VALIDATION, _SENSOR = range(3)  # separate streams of random numbers
+_POOL = 600  # scenes in use at one time
+_STEPS_PER_SCENE = 2
+_CALM_WEIGHT = 3.0  # errors on calm water are small, but they are the ones that people see
+
+_pooled = lru_cache(maxsize=3 * _POOL)(generate)
+
+
+class Batch(NamedTuple):
+    """Images as (batch, 1, side, side), their speckle as (batch, 3, 1, 1), and their weights."""
+
+    intensity: torch.Tensor
+    truth: torch.Tensor
+    speckle: torch.Tensor
+    weight: torch.Tensor
+
+
+def training_batch(seed: int, step: int, count: int, side: int) -> Batch:
+    """Return fresh speckle on crops from a pool of scenes that is slowly renewed."""
+    rng = np.random.default_rng((seed, _SENSOR, step))
+    numbers = step // _STEPS_PER_SCENE + rng.integers(_POOL, size=count)
+    return _batch([_pooled((seed, _TRAINING, int(number))) for number in numbers], side, rng)
+
+
+def validation_batches(count: int = 96) -> list[tuple[str, Batch]]:
+    """Return scenes that no run trains on, each with its kind."""
+    rng = np.random.default_rng((0, _VALIDATION))
+    scenes = (generate((0, _VALIDATION, number + 1)) for number in range(count))
+    return [(scene.kind, _batch([scene], 160, rng)) for scene in scenes]
+
+
+def _batch(scenes: list[Scene], side: int, rng: np.random.Generator) -> Batch:
+    samples = []
+    for scene in scenes:
+        top, left = rng.integers(SIDE - side + 1, size=2)
+        turns, mirrored = rng.integers(4), rng.choice((1, -1))
+        reflectivity, scatterers = (
+            np.rot90(layer[top : top + side, left : left + side], turns)[::mirrored]
+            for layer in (scene.reflectivity, scene.scatterers)
+        )
+        seen = observe(reflectivity, scatterers, rng)
+        speckle = as_measured(seen.speckle, rng)
+        weight = speckle[0] ** 0.35 * (_CALM_WEIGHT if scene.kind == "calm" else 1)
+        planes = np.reshape(speckle, (3, 1, 1))
+        samples.append((seen.intensity[None], seen.truth[None], planes, weight))
+    return Batch(*(torch.from_numpy(np.array(a, np.float32)) for a in zip(*samples, strict=True)))
