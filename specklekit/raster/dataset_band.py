@@ -1,5 +1,6 @@
 """A band that GDAL decodes: its packing, palette, masks and marks for missing pixels."""
 
+import copy
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,18 +40,17 @@ class DatasetBand(Band):
         number: int,
         scale: str = "auto",
         nodata: float | None = None,
-        quadrature: int | None = None,
         unpack: Sequence[float] | None = None,
     ):
-        """With `quadrature`, this band is the real part, and that one the imaginary part."""
         dataset, index = scene.dataset, number - 1
         name = scene.name if dataset.count == 1 else f"{scene.name}, band {number}"
         super().__init__(number, name, scene.region.shape, scale)
         self.description, self.unit = dataset.descriptions[index], dataset.units[index]
         self.tags, self.file_tags = dataset.tags(number), dataset.tags()
-        self.is_complex = quadrature is not None or dataset.dtypes[index].startswith("complex")
+        self.is_complex = dataset.dtypes[index].startswith("complex")
 
-        self._scene, self._quadrature = scene, quadrature
+        self._scene, self._zeros_are_data = scene, False
+        self._quadrature: DatasetBand | None = None
         packing: Sequence[float] = unpack or (dataset.scales[index], dataset.offsets[index])
         self._gain, self._offset = packing
         self._packed = (self._gain, self._offset) != (1, 0)
@@ -61,6 +61,13 @@ class DatasetBand(Band):
         self._has_mask = not {MaskFlags.all_valid, MaskFlags.nodata, MaskFlags.alpha} & set(flags)
         self._alphas = [i + 1 for i, c in enumerate(dataset.colorinterp) if c == ColorInterp.alpha]
         self._greys = self._palette() if dataset.colorinterp[index] == ColorInterp.palette else None
+
+    def with_quadrature(self, other: "DatasetBand") -> "DatasetBand":
+        """Return the complex band whose real part is this one, and whose imaginary part `other`."""
+        joined = copy.copy(self)
+        joined.is_complex, joined._quadrature = True, other
+        joined._offset = complex(self._offset, other._offset)
+        return joined
 
     def _take_survey(self) -> list[np.ndarray]:
         tiles = self.sample("stored")
@@ -79,7 +86,8 @@ class DatasetBand(Band):
         raw, masks = self._fetch(view.clipped(shape), with_masks=True)
         core = box.within(view.clipped(shape))
         missing = [mask[core] == 0 for mask in masks]
-        if 0 not in self._nodata and not self.auxiliary and (zero := raw == 0).any():
+        kept = self._zeros_are_data or self.auxiliary
+        if 0 not in self._nodata and not kept and (zero := raw == 0).any():
             missing.append(self._zero_fill(zero, view, box))
         raw = raw[core]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -114,14 +122,14 @@ class DatasetBand(Band):
         try:
             with self._scene.lock:
                 raw = dataset.read(self.number, window=window)
-                if self._quadrature is not None:
-                    raw = raw + np.complex64(1j) * dataset.read(self._quadrature, window=window)
                 if with_masks:
                     masks = [dataset.read(alpha, window=window) for alpha in self._alphas]
                     if self._has_mask:
                         masks.append(dataset.read_masks(self.number, window=window))
         except RasterioError as error:
             raise DataError(f"{self.name}: is truncated or damaged: {cause(error)}") from error
+        if self._quadrature is not None:
+            raw = raw + np.complex64(1j) * self._quadrature._fetch(box, with_masks=False)[0]
         return raw, masks
 
     def _palette(self) -> np.ndarray:
@@ -135,3 +143,10 @@ class DatasetBand(Band):
                 )
             greys[index] = red if alpha else np.nan
         return greys
+
+
+def keep_zeros(band: Band) -> None:
+    """Make every zero of a signed band data, even where zero is the file's mark for missing."""
+    if isinstance(band, DatasetBand):
+        band._zeros_are_data = True
+        band._nodata.discard(0)

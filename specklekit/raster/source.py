@@ -16,10 +16,12 @@ from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
 from specklekit.raster.dataset_band import DatasetBand, Scene
 from specklekit.raster.grid import Grid
+from specklekit.raster.matrices import Matrix, named_matrices, unnamed_matrix
 from specklekit.raster.opening import open_dataset, pixel_bytes
+from specklekit.raster.pairs import joined_pairs
 
 _AUXILIARY_NAME = re.compile(
-    r"angle|incidence|mask|layover|elevation|latitude|longitude|(?<![a-z])(dem|inc|lia)(?![a-z])"
+    r"angle|incidence|mask|layover|elevation|latitude|longitude|(?<![a-z])(dem|inc|lia|phase)(?![a-z])"
 )
 
 
@@ -48,6 +50,8 @@ class Source:
     ):
         self.name = label or name
         self.warnings: list[str] = []
+        #: The covariance or coherency matrices among the bands, once they are examined.
+        self.matrices: list[Matrix] = []
         self._pixel_size = pixel_size
         self._dataset, self.files = open_dataset(name, allow_network=allow_network, threads=threads)
         try:
@@ -64,15 +68,9 @@ class Source:
             self.whole_grid = Grid.of(self._dataset)
             self.grid = self.whole_grid.cropped(scene.region)
             numbers = self._band_numbers(band)
-            self.bands: list[Band]
-            if iq:
-                self.bands = [
-                    DatasetBand(scene, i, scale, nodata, q, unpack) for i, q in self._pairs(numbers)
-                ]
-            else:
-                self.bands = [
-                    DatasetBand(scene, number, scale, nodata, None, unpack) for number in numbers
-                ]
+            stored = [DatasetBand(scene, number, scale, nodata, unpack) for number in numbers]
+            self.bands: list[Band] = list(self._pairs(stored) if iq else stored)
+            self._scale = scale
             self._chosen = bool(band)
         except BaseException:
             self._dataset.close()
@@ -99,9 +97,16 @@ class Source:
         return ground.pixel_geometries(self.grid, rows, columns, self._pixel_size)
 
     def examine(self) -> None:
-        """Sample every band: refuse an empty input, and mark the bands that are no radar image."""
+        """Join the bands that belong together, and mark those that are no radar image.
+
+        An input with no valid pixel is refused.
+        """
+        if self._scale in ("auto", "intensity"):
+            self.bands, self.matrices = named_matrices(self.bands)
+        if self._scale != "field" and not self.matrices:
+            self.bands = joined_pairs(self.bands)
         plain = {}
-        for band in self.bands:
+        for band in self.radar_bands:
             plain[band] = _lack_of_speckle(band)
             _note_saturated_border(band, self.dtype)
             band.verdict  # noqa: B018 - settled here, before threads ask for it
@@ -119,9 +124,20 @@ class Source:
         for band, reason in plain.items():
             # From here on its zeros are data: a class of a mask, say.
             band.auxiliary = reason if some_image or reason == _EMPTY else None
+        if self._scale in ("auto", "intensity") and not self.matrices:
+            self.bands, self.matrices = unnamed_matrix(self.bands, self.radar_bands)
         if ColorInterp.red in self._dataset.colorinterp and self.dtype == "uint8":
             self.warnings.append(
                 f"{self.name}: is an RGB picture, whose colours are taken as radar bands"
+            )
+
+    def refuse_matrices(self, command: str) -> None:
+        """Stop a command that would treat a matrix's elements apart, and so spoil it."""
+        for matrix in self.matrices:
+            diagonal = " ".join(f"--band {band.number}" for band in matrix.diagonal)
+            raise DataError(
+                f"{self.name}: is a {matrix.kind} matrix, which {command} cannot keep whole; use "
+                f"despeckle or multilook --spatial, or take only its diagonal with {diagonal}"
             )
 
     def _region(self, region: Sequence[int] | None) -> Box:
@@ -138,10 +154,10 @@ class Source:
         images = [number for number, kind in enumerate(kinds, 1) if kind != ColorInterp.alpha]
         return list(dict.fromkeys(chosen)) or images or [1]
 
-    def _pairs(self, numbers: list[int]) -> list[tuple[int, int]]:
-        if len(numbers) % 2 or self.dtype.startswith("complex"):
+    def _pairs(self, bands: list[DatasetBand]) -> list[DatasetBand]:
+        if len(bands) % 2 or self.dtype.startswith("complex"):
             raise DataError(f"{self.name}: I and Q must be pairs of real bands; choose with --band")
-        return list(zip(numbers[::2], numbers[1::2], strict=True))
+        return [i.with_quadrature(q) for i, q in zip(bands[::2], bands[1::2], strict=True)]
 
 
 _EMPTY = "has no valid pixels"
