@@ -2,8 +2,9 @@
 
 import csv
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,9 @@ from specklekit.jobs.reports import plain
 from specklekit.parameters.base import GEOTIFF, settings
 from specklekit.raster.grid import Grid
 
+# By how an axis's name ends. Unless it is told these, GDAL turns a plane over and drops its axes.
+_CF_AXES = {"row": "Y", "col": "X"}
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -24,6 +28,7 @@ class Variable:
     values: np.ndarray
     units: str
     meaning: str
+    attributes: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,9 @@ class GridResult:
     variables
         All that a NetCDF file holds.
     planes
-        The 2-D variables that become a GeoTIFF's bands.
+        The variables that become a GeoTIFF's bands.
     cuts
-        The columns of a CSV file, for cuts along the rows and along the columns.
+        The columns of a CSV file, for cuts along the rows and along the columns. NaN is left empty.
     """
 
     band: int
@@ -54,33 +59,49 @@ def write_grids(job: Job, results: Sequence[GridResult]) -> None:
         return
     with job.outputs.writing(job.output) as draft:
         if suffix == ".nc":
-            _write_netcdf(job, draft, results)
+            write_netcdf(job, draft, results)
         else:
-            _write_csv(draft, results)
+            write_csv(
+                draft,
+                (
+                    ({"band": r.band, "along": along}, columns)
+                    for r in results
+                    for along, columns in r.cuts.items()
+                ),
+            )
 
 
 def _write_geotiff(job: Job, results: Sequence[GridResult]) -> None:
     variables, planes = results[0].variables, results[0].planes
-    rows, columns = (variables[axis] for axis in variables[planes[0]].axes)
-    (top, down), (left, across) = (
-        (a.values[0], a.values[1] - a.values[0]) for a in (rows, columns)
-    )
-    transform = Affine(across, 0, left - across / 2, 0, down, top - down / 2)
-    grid = Grid((len(rows.values), len(columns.values)), transform)
+    axes = [variables[axis] for axis in variables[planes[0]].axes]
+    grid = _grid({axis.axes[0]: axis.values for axis in axes})
     writer = job.image(job.output, grid, len(results) * len(planes))
     bands = ((result, name) for result in results for name in planes)
     for index, (result, name) in enumerate(bands, 1):
         variable = result.variables[name]
         tags = {
             "INPUT_BAND": str(result.band),
-            "AXIS_UNITS": rows.units,
+            "AXIS_UNITS": axes[0].units,
             "SPECKLEKIT_SCALE": "field",
         }
         writer.label(index, name, variable.units, tags)
-        writer.write(index, (0, 0), variable.values)
+        writer.write(index, (0, 0), variable.values.reshape(grid.shape))
 
 
-def _write_netcdf(job: Job, path: Path, results: Sequence[GridResult]) -> None:
+def _grid(axes: Mapping[str, np.ndarray]) -> Grid:
+    """Return the grid whose coordinates are the axes'. A profile is one row, or one column."""
+    step = next(values[1] - values[0] for values in axes.values())
+    rows, columns = (
+        next((values for name, values in axes.items() if name.endswith(end)), np.zeros(1))
+        for end in _CF_AXES
+    )
+    down, across = (a[1] - a[0] if len(a) > 1 else step for a in (rows, columns))
+    transform = Affine(across, 0, columns[0] - across / 2, 0, down, rows[0] - down / 2)
+    return Grid((len(rows), len(columns)), transform)
+
+
+def write_netcdf(job: Job, path: Path, results: Sequence[GridResult]) -> None:
+    """Write every variable by the CF conventions. Several results add a `band` dimension."""
     from scipy.io import netcdf_file
 
     variables = dict(results[0].variables)
@@ -88,13 +109,13 @@ def _write_netcdf(job: Job, path: Path, results: Sequence[GridResult]) -> None:
         for name, variable in variables.items():
             if variable.axes != (name,):
                 stack = np.stack([result.variables[name].values for result in results])
-                variables[name] = Variable(
-                    ("band", *variable.axes), stack, variable.units, variable.meaning
-                )
+                variables[name] = replace(variable, axes=("band", *variable.axes), values=stack)
         variables["band"] = Variable(
             ("band",), np.array([r.band for r in results]), "1", "input band"
         )
     with netcdf_file(path, "w", version=2) as file:
+        file.Conventions, file.source = "CF-1.8", f"specklekit {VERSION}"
+        file.title = f"Result of specklekit {job.parameters.command}"
         file.specklekit_command, file.specklekit_version = job.parameters.command, VERSION
         file.specklekit_parameters = json.dumps(plain(settings(job.parameters)))
         for name, variable in variables.items():
@@ -104,14 +125,29 @@ def _write_netcdf(job: Job, path: Path, results: Sequence[GridResult]) -> None:
             kind = "i" if variable.values.dtype.kind == "i" else "d"
             stored = file.createVariable(name, kind, variable.axes)
             stored[:] = variable.values
-            stored.units, stored.long_name = variable.units, variable.meaning
+            for key, value in _attributes(name, variable).items():
+                setattr(stored, key, value)
 
 
-def _write_csv(path: Path, results: Sequence[GridResult]) -> None:
+def _attributes(name: str, variable: Variable) -> dict[str, object]:
+    found: dict[str, object] = {"units": variable.units, "long_name": variable.meaning}
+    if variable.axes == (name,):
+        if axis := _CF_AXES.get(name.rpartition("_")[2]):
+            found["axis"] = axis
+    elif np.isnan(variable.values).any():
+        found["_FillValue"] = np.float64(np.nan)
+    return found | dict(variable.attributes)
+
+
+def write_csv(
+    path: Path, parts: Iterable[tuple[Mapping[str, object], Mapping[str, np.ndarray]]]
+) -> None:
+    """Write one table from parts, each of which has some constant columns and some that vary."""
     with path.open("w", newline="", encoding="utf-8") as stream:
         table = csv.writer(stream, lineterminator="\n")
-        table.writerow(["band", "along", *results[0].cuts["rows"]])
-        for result in results:
-            for along, columns in result.cuts.items():
-                lines = zip(*columns.values(), strict=True)
-                table.writerows([result.band, along, *(f"{v:.8g}" for v in line)] for line in lines)
+        for index, (constants, columns) in enumerate(parts):
+            if not index:
+                table.writerow([*constants, *columns])
+            for line in zip(*columns.values(), strict=True):
+                numbers = ("" if math.isnan(value) else f"{value:.8g}" for value in line)
+                table.writerow([*constants.values(), *numbers])
