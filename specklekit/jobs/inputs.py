@@ -1,23 +1,76 @@
-"""Opening a stage's input with its reading options."""
+"""Opening a stage's input, a plain image or a mission's product, with its reading options."""
 
-from typing import Any
+import dataclasses
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
 
-from specklekit.parameters.base import Stage
+from specklekit._errors import DataError
+from specklekit.parameters.base import Filter, Stage
+from specklekit.products import format_of
+from specklekit.products.base import Request
+from specklekit.products.source import ProductSource
 from specklekit.raster.source import Source
 
-_READING_OPTIONS = (
-    "scale",
-    "unpack",
-    "band",
-    "nodata",
-    "region",
-    "pixel_size",
-    "allow_network",
-    "iq",
-)
+Parameters = TypeVar("Parameters", bound=Stage)
+
+_SHARED = ("scale", "band", "region", "pixel_size")
+_FOR_IMAGES = ("unpack", "nodata", "iq")
+_PARTS = ("polarisation", "swath", "burst", "imagette")
+_FOR_PRODUCTS = ("calibrate", "denoise", *_PARTS)
 
 
 def open_source(stage: Stage, name: str, threads: int, **reading: Any) -> Source:
     """Open an image with the stage's reading options, except those given here."""
-    shared = {n: getattr(stage, n) for n in _READING_OPTIONS if hasattr(stage, n)}
-    return Source(name, threads=threads, **(shared | reading))
+    if package := format_of(name):
+        return _open_product(package, stage, name, threads, reading)
+    options = _options(stage, (*_SHARED, *_FOR_IMAGES, "allow_network"), {}) | reading
+    return Source(name, threads=threads, **options)
+
+
+def settled(stage: Parameters, source: Source) -> Parameters:
+    """Return the stage with the options that its main input decides; refuse those it cannot meet.
+
+    Other inputs are not held to this, since a plain truth or mask may go with a product.
+    """
+    if isinstance(source, ProductSource):
+        decided: dict[str, Any] = {"calibrate": source.calibration}
+        if source.product.range_axis == "rows":
+            decided["range_axis"] = "rows"
+        return dataclasses.replace(stage, **decided)
+    for name, value in _options(stage, _FOR_PRODUCTS, {}).items():
+        if value and value != "none" and not stage._paired:
+            raise DataError(
+                f"{source.name}: is a plain image, and --{name} needs a product, "
+                "such as a Sentinel-1 zip or SAFE folder"
+            )
+    return stage
+
+
+def _open_product(
+    package: ModuleType, stage: Stage, path: str, threads: int, reading: dict[str, Any]
+) -> ProductSource:
+    name = reading.get("label") or path
+    for option, value in _options(stage, _FOR_IMAGES, reading).items():
+        if value is not None and value is not False and not stage._paired:
+            raise DataError(
+                f"{name}: is a product, which describes its own pixels; omit --{option}"
+            )
+    parts = _options(stage, _PARTS, reading)
+    request = Request(name, threads=threads, describing=stage.command == "info", **parts)
+    options = _options(stage, (*_SHARED, "calibrate", "denoise", "may_be_cut"), reading)
+    subtracts = isinstance(stage, Filter) and stage._keeps_backscatter
+    left_out = not subtracts and options.pop("denoise", False)
+    source = ProductSource(package, Path(path), request, **options)
+    if left_out:
+        source.warnings.append(
+            f"{name}: --denoise is left out: it acts on filtered backscatter, "
+            f"which {stage.command} does not write"
+        )
+    return source
+
+
+def _options(stage: Stage, names: tuple[str, ...], given: dict[str, Any]) -> dict[str, Any]:
+    """Return those of these options that are given, or else that the stage has."""
+    own = {name: getattr(stage, name) for name in names if hasattr(stage, name)}
+    return own | {name: given[name] for name in names if name in given}

@@ -25,17 +25,34 @@ class Box(NamedTuple):
     def origin(self) -> Pair:
         return self.row, self.column
 
+    @property
+    def bottom(self) -> int:
+        """The first row past the box."""
+        return self.row + self.height
+
+    @property
+    def right(self) -> int:
+        """The first column past the box."""
+        return self.column + self.width
+
     def grown(self, halo: Pair) -> "Box":
         rows, columns = halo
         return Box(
             self.row - rows, self.column - columns, self.height + 2 * rows, self.width + 2 * columns
         )
 
-    def aligned(self, step: int) -> "Box":
+    def aligned(self, step: int | Pair) -> "Box":
         """Return the least box that holds this one and has its edges at multiples of `step`."""
-        top, left = self.row // step * step, self.column // step * step
-        bottom, right = -(-(self.row + self.height) // step), -(-(self.column + self.width) // step)
-        return Box(top, left, bottom * step - top, right * step - left)
+        down, across = step if isinstance(step, tuple) else (step, step)
+        top, left = self.row // down * down, self.column // across * across
+        bottom, right = -(-self.bottom // down) * down, -(-self.right // across) * across
+        return Box(top, left, bottom - top, right - left)
+
+    def reduced(self, by: Pair) -> "Box":
+        """Return the pixels of a grid decimated `by` whose middles lie in this box."""
+        top, bottom = ((edge + (by[0] - 1) // 2) // by[0] for edge in (self.row, self.bottom))
+        left, right = ((edge + (by[1] - 1) // 2) // by[1] for edge in (self.column, self.right))
+        return Box(top, left, bottom - top, right - left)
 
     def shifted(self, by: Pair) -> "Box":
         return Box(self.row + by[0], self.column + by[1], *self.shape)
@@ -46,6 +63,12 @@ class Box(NamedTuple):
         bottom = min(self.row + self.height, shape[0])
         right = min(self.column + self.width, shape[1])
         return Box(top, left, max(bottom - top, 0), max(right - left, 0))
+
+    def overlap(self, other: "Box") -> "Box | None":
+        """Return the part that lies in both boxes, if there is one."""
+        top, left = max(self.row, other.row), max(self.column, other.column)
+        bottom, right = min(self.bottom, other.bottom), min(self.right, other.right)
+        return Box(top, left, bottom - top, right - left) if bottom > top and right > left else None
 
     def within(self, outer: "Box") -> tuple[slice, slice]:
         """Return the slices that cut this box from an array that holds `outer`."""

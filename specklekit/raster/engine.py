@@ -1,9 +1,10 @@
 """The one block engine: threads, a memory budget and a progress bar."""
 
 import logging
+import math
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from rasterio.env import set_gdal_config
 from specklekit._errors import DataError
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.raster.band import Band, Domain
+from specklekit.raster.block_filtering import filter_block, filter_bursts
 from specklekit.raster.blocks import Box, fit_block, tiles
 from specklekit.raster.source import Source
 
@@ -88,15 +90,25 @@ class Engine:
         method: BlockFilter,
         domain: Domain,
         finish: Callable[[np.ndarray], np.ndarray] = lambda values: values,
+        *,
+        by_swath: Mapping[str, BlockFilter] | None = None,
     ) -> Iterator[tuple[Pair, np.ndarray]]:
-        """Filter a band; yield each result with its origin in the output, after `finish`."""
+        """Filter a band; yield each result with its origin in the output, after `finish`.
+
+        Complex values are filtered burst by burst, where the band has bursts, and the results are
+        joined. `by_swath` then replaces `method` in some swaths, by filters of the same decimation.
+        Where the band has noise to subtract, that is done between the filter and `finish`.
+        """
+        methods = [method, *(by_swath or {}).values()]
+        step = (math.lcm(*(m.step[0] for m in methods)), math.lcm(*(m.step[1] for m in methods)))
 
         def work(box: Box) -> tuple[Pair, np.ndarray]:
-            padded = band.read(box.grown(method.halo), domain)
-            missing = np.isnan(method.core(padded))
-            result = finish(method(padded, box.origin))
-            result = np.require(result, np.float32, ["C", "W"])
-            if method.decimation == (1, 1):
+            if domain == "complex" and getattr(band, "bursts", ()):
+                result, missing = filter_bursts(band, method, by_swath or {}, box)
+            else:
+                result, missing = filter_block(band, method, domain, box)
+            result = np.require(finish(result), np.float32, ["C", "W"])
+            if missing is not None:
                 if not (np.isfinite(result) | missing).all():
                     raise DataError(
                         f"{band.name}: the result overflows; check --scale and --nodata"
@@ -110,9 +122,9 @@ class Engine:
             work,
             "filtering",
             block=method.block,
-            step=method.step,
-            halo=method.halo,
-            bytes_per_pixel=method.bytes_per_pixel,
+            step=step,
+            halo=(max(m.halo[0] for m in methods), max(m.halo[1] for m in methods)),
+            bytes_per_pixel=max(m.bytes_per_pixel for m in methods),
         )
 
 
