@@ -39,7 +39,7 @@ class ProductSource(Source):
             for part in ("swath", "burst", "imagette"):
                 if getattr(request, part) and part not in product.parts:
                     raise DataError(f"{self.name}: has no {part}s to choose from; omit --{part}")
-            self.files = set(package.files(path))
+            self.files, self.matrices = set(package.files(path)), []
             self.warnings = [f"{self.name}: {message}" for message in product.warnings]
             self.dtype, self.whole_grid = product.dtype, product.grid
             self.row_bytes, self.block_height = product.row_bytes, product.block_height
