@@ -1,20 +1,23 @@
 """The one safe writer: a stage's files appear whole and together, or not at all."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from specklekit._errors import DataError, UsageError
 from specklekit._scratch import scratch_folder
+from specklekit.raster import sidecars
+from specklekit.raster.authorship import is_foreign_image
 from specklekit.raster.flushing import flush
-
-# Files in which GDAL keeps statistics, overviews and masks of the image with that name.
-_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".msk.aux.xml", ".aux")
 
 
 class Outputs(contextlib.ExitStack):
-    """Files are written as drafts beside their targets, and moved into place by `commit`."""
+    """Files are written as drafts beside their targets, and moved into place by `commit`.
+
+    An image that specklekit did not write is kept under another name, unless `overwrite`.
+    """
 
     def __init__(self, overwrite: bool = False) -> None:
         super().__init__()
@@ -23,6 +26,7 @@ class Outputs(contextlib.ExitStack):
         self.warnings: list[str] = []
         self._drafts: dict[Path, Path] = {}
         self._names: dict[Path, Path] = {}
+        self._inputs: list[Path] = []
 
     def claim(self, path: Path) -> None:
         """Reserve a target, which proves before any work that its folder takes files."""
@@ -35,12 +39,14 @@ class Outputs(contextlib.ExitStack):
             if not target.parent.is_dir():
                 raise DataError(f"{path}: its folder does not exist")
             folder = self.enter_context(scratch_folder(target.parent))
+            self._foretell(path, target)
         self._drafts[target] = folder / f"draft{path.suffix.lower()}"
         self._names[target] = path
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Refuse to replace any of these files, under whatever name or link."""
         existing = [path for path in inputs if path.exists()]
+        self._inputs += existing
         for target, name in self._names.items():
             if target.exists() and any(target.samefile(path) for path in existing):
                 raise UsageError(f"{name}: is also an input; choose another output")
@@ -62,15 +68,74 @@ class Outputs(contextlib.ExitStack):
             # A network file system may report a full disk no sooner than this.
             with self._explained(self._names[target]):
                 flush(draft)
+                for path in sidecars.following(draft, target).values():
+                    if path in sidecars.by_stem(target) and self._other_owner(target, path):
+                        raise DataError(f"{path}: belongs to another image; choose another output")
         for target, draft in reversed(written.items()):
-            name = self._names[target]
-            with self._explained(name):
-                for stale in {f"{path}{end}" for path in (target, name) for end in _SIDECARS}:
-                    if os.path.lexists(stale):  # false, not an error, for a name that is too long
-                        Path(stale).unlink()
-                if (sidecar := Path(f"{draft}.aux.xml")).exists():
-                    sidecar.replace(f"{target}.aux.xml")
-                draft.replace(target)
+            with self._explained(self._names[target]):
+                self._replace(target, draft)
+
+    def _replace(self, target: Path, draft: Path) -> None:
+        with contextlib.ExitStack() as undo:
+            for old, kept in self._backups(target).items():
+                old.rename(kept)
+                undo.callback(kept.rename, old)
+            for stale in {*self._sidecars(target), *self._sidecars(self._names[target].absolute())}:
+                stale.unlink(missing_ok=True)
+            for sidecar, place in sidecars.following(draft, target).items():
+                sidecar.replace(place)
+            draft.replace(target)
+            undo.pop_all()
+
+    def _foretell(self, name: Path, target: Path) -> None:
+        """Warn of what `commit` will do, while the report can still say so."""
+        if backups := self._backups(target):
+            first, *others = (path.name for path in backups.values())
+            beside = f", with {', '.join(others)}" if others else ""
+            what = "was an image that specklekit did not write"
+            what = what if target in backups else "had a sidecar but no image"
+            self.warnings.append(
+                f"{name}: {what}; that is kept as {first}{beside}. Pass --overwrite to replace it"
+            )
+        for path in sidecars.by_stem(target):
+            owner = self._other_owner(target, path)
+            if owner and path.name.lower().endswith(sidecars.RPC_FILES):
+                self.warnings.append(
+                    f"{name}: GDAL will place it by {path.name}, which is left for {owner.name}; "
+                    "give the output another name if the two differ"
+                )
+
+    def _backups(self, target: Path) -> dict[Path, Path]:
+        """Return the user's files that writing `target` would destroy, each with a free name."""
+        if self.overwrite or (target.exists() and not is_foreign_image(target)):
+            return {}
+        own = self._sidecars(target)
+        for number in itertools.count():
+            backup = Path(f"{target}.bak.{number}" if number else f"{target}.bak")
+            moves = {a: b for a, b in sidecars.following(target, backup).items() if a in own}
+            if target.exists():
+                moves = {target: backup} | moves
+            else:  # of what a deleted image left, only its RPCs could not be made again
+                moves = {
+                    a: b for a, b in moves.items() if a.name.lower().endswith(sidecars.RPC_FILES)
+                }
+            if not any(map(os.path.lexists, (backup, *moves.values()))):
+                break
+        return moves
+
+    def _sidecars(self, image: Path) -> list[Path]:
+        """Return the sidecars that belong to this image alone."""
+        alone = [path for path in sidecars.by_stem(image) if not self._other_owner(image, path)]
+        return [
+            path
+            for path in sidecars.appended(image) + alone
+            if not (path.exists() and any(map(path.samefile, self._inputs)))
+        ]
+
+    def _other_owner(self, image: Path, sidecar: Path) -> Path | None:
+        """Return another image that the sidecar may serve. A figure of ours has no sidecar."""
+        others = sidecars.namesakes(image, sidecar)
+        return next((p for p in others if ".tif" in p.suffix.lower() or is_foreign_image(p)), None)
 
     @staticmethod
     @contextlib.contextmanager

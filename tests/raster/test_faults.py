@@ -151,7 +151,7 @@ def test_a_signal_keeps_the_old_output_and_leaves_no_litter(cli, stop):
     assert Path("out.tif").read_bytes() == old
     if stop == signal.SIGKILL:
         assert len(files()) > 2
-        cli("detrend", "in.tif", "out.tif", "--region", 0, 0, 9, 9)
+        cli("detrend", "in.tif", "out.tif", "--region", 0, 0, 9, 9, "--overwrite")
     else:
         assert (process.returncode, message) == (
             128 + stop,
@@ -172,7 +172,7 @@ def test_stale_sidecars_go_with_their_image(cli, command):
     with rasterio.open("out.tif") as old:
         old.stats()
     assert {"out.tif.ovr", "out.tif.aux.xml", "out.tif.msk"} <= set(files())
-    command.run(cli, write("in.tif", scene()))
+    command.run(cli, write("in.tif", scene()), "--overwrite")
     assert files() == ["in.tif", "out.tif"]
 
 
