@@ -90,7 +90,7 @@ def execute(
         report = {
             "command": stage.command,
             "version": VERSION,
-            "input": plain(input),
+            "input": label or plain(input),
             "output": plain(output),
             "parameters": _resolved(stage, bands),
             "bands": bands,

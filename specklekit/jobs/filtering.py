@@ -45,6 +45,8 @@ def filter_bands(
     plot
         Whether --plot gets the standard before-and-after figure.
     """
+    if job.source.matrices:
+        job.source.refuse_matrices(job.parameters.command)
     writer = job.image(job.output, job.source.grid, len(job.source.bands))
     reports = []
     for index, band in enumerate(job.source.bands, 1):

@@ -84,6 +84,8 @@ class Job(Generic[Parameters]):
     def bands(self, domain: Domain) -> Iterator[Band]:
         """Yield the input's radar bands, for a stage that needs them to vary."""
         for band in self.source.bands:
+            if any(band in matrix.off_diagonal for matrix in self.source.matrices):
+                continue
             if band.auxiliary:
                 self.warn(f"{band.name}: {band.auxiliary}, so it is left out")
                 continue
@@ -102,7 +104,7 @@ class Job(Generic[Parameters]):
             raise DataError(
                 f"{band.name}: is a signed field ({band.verdict.reason}), which has no speckle; "
                 + ("if the bands are I and Q, run multilook --iq; else " if paired else "")
-                + "set --scale, or detrend with --mode divide"
+                + "set --scale, or go back to the original and detrend it with --mode divide"
             )
         if band.verdict.doubt:
             self.warn(f"{band.name}: {band.verdict.doubt}; set --scale if that is wrong")

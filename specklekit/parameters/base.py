@@ -72,7 +72,8 @@ class Stage:
                 object.__setattr__(self, field.name, field.metadata["kind"].parse(value))
             except ValueError as error:
                 name = field.name.replace("_", "-")
-                raise UsageError(f"--{name} {error}, not {value!r}") from None
+                advice = "".join(f"; {note}" for note in getattr(error, "__notes__", ()))
+                raise UsageError(f"--{name} {error}, not {value!r}{advice}") from None
         self._check()
 
     def _check(self) -> None:
