@@ -15,6 +15,7 @@ from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.wiener2d.contrast import Added, Multiplied
 from specklekit.methods.wiener2d.gain import passband
 from specklekit.methods.wiener2d.local import LocalWiener, filter_segment
+from specklekit.methods.wiener2d.shores import guide_noise
 from specklekit.parameters.wiener2d import Wiener2d
 from specklekit.raster.band import Band
 
@@ -40,7 +41,9 @@ def _for_speckle(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:
     if not parameters.segment:
         longest = max((peak.wavelength for peak in find_peaks(spectrum)), default=0)
         side = filter_segment(side, longest, band.shape)
-    noise, floor = Multiplied(Backdrop.measure(tiles, side)), resampled(spectrum.floor, side)
+    measured = job.speckle(band, parameters.looks)
+    noise = Multiplied(Backdrop.measure(tiles, side), guide_noise(measured))
+    floor = resampled(spectrum.floor, side)
     return LocalWiener(noise, floor, parameters.looks is None, _passband(job, side)), {
         "segment": side,
         "looks": speckle.looks,

@@ -1,39 +1,48 @@
-"""From an image to the zero-mean contrast that is filtered, and back."""
+"""From an image to the zero-mean contrast that is filtered, and back.
 
-from collections.abc import Callable
+Both kinds of noise work in place, because a block is large. `split` turns the block into contrast,
+NaN where a pixel has no say, and leaves in the result what `join` needs to restore it.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from specklekit.methods.deviations import Deviations
-from specklekit.methods.jit import inline, kernel
-from specklekit.methods.spectra.backdrop import FAINTEST, SHORE_STEP, Backdrop
+from specklekit.methods.jit import kernel
+from specklekit.methods.spectra.backdrop import Backdrop
+from specklekit.methods.wiener2d.shores import neighbours, shore_levels
 
 _TROUGH = np.float32(0.2)  # of the level
-_NARROWS = 4.0  # speckle seldom darkens 5 × 5 pixels by this factor
-
-#: Turns filtered contrast, which lacks a halo of the given width, back into an image.
-Restore = Callable[[np.ndarray, int], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Multiplied:
-    """Speckled intensity: a level times 1 + contrast, in which ships and shores have no part."""
+    """Speckled intensity: a level times 1 + contrast, in which ships and shores have no part.
+
+    Attributes
+    ----------
+    noise
+        The speckle's `guide_noise`, which decides how far to look for the side of a shore.
+    """
 
     backdrop: Backdrop
+    noise: float
 
     @property
     def reach(self) -> int:
         return self.backdrop.reach
 
-    def split(self, image: np.ndarray) -> tuple[np.ndarray, Restore]:
-        """Return the contrast, NaN where a pixel has no say, and the way back."""
+    def split(self, image: np.ndarray, result: np.ndarray, halo: int) -> None:
+        """Leave each pixel's level in `result`, or for a target its own value, negated."""
         cell, bright = self.backdrop.cell, np.float32(self.backdrop.bright_pixel)
         cells, aside = self.backdrop.levels(image, narrows=True)
-        # Unlike a kernel, numpy asks for huge pages, which spares these planes their page faults.
-        level, contrast = np.empty_like(image), np.empty_like(image)
-        _split(image, cells, aside, cell, bright, self.backdrop.skew, level, contrast)
-        return contrast, lambda waves, halo: _join(waves, level, image, halo)
+        shores = shore_levels(image, cells, aside, self.backdrop, self.noise)
+        _split(image, cells, aside, *shores, cell, bright, halo, result)
+
+    def join(self, waves: np.ndarray, left: int, result: np.ndarray) -> None:
+        """Put the filtered contrast, from column `left` on, into some rows of the result."""
+        _join(waves, left, result)
 
 
 @dataclass(frozen=True)
@@ -43,10 +52,15 @@ class Added:
     deviations: Deviations
     reach = 0
 
-    def split(self, image: np.ndarray) -> tuple[np.ndarray, Restore]:
-        """Return the contrast, NaN where a pixel is missing, and the way back."""
+    def split(self, image: np.ndarray, result: np.ndarray, halo: int) -> None:
+        """The level is the field's mean, so `result` needs nothing."""
+        for row in range(0, len(image), 64):
+            image[row : row + 64] = self.deviations.keeping_gaps(image[row : row + 64])
+
+    def join(self, waves: np.ndarray, left: int, result: np.ndarray) -> None:
+        """Put the filtered contrast, from column `left` on, into some rows of the result."""
         mean, unit = np.float32(self.deviations.mean), np.float32(self.deviations.unit)
-        return self.deviations.keeping_gaps(image), lambda waves, _: mean + unit * waves
+        result[:] = mean + unit * waves[: len(result), left : left + result.shape[1]]
 
 
 @kernel
@@ -54,94 +68,62 @@ def _split(
     image: np.ndarray,
     cells: np.ndarray,
     aside: np.ndarray,
+    shore_level: np.ndarray,
+    shore_contrast: np.ndarray,
     cell: int,
     bright: np.float32,
-    skew: float,
-    level: np.ndarray,
-    contrast: np.ndarray,
+    halo: int,
+    result: np.ndarray,
 ) -> None:
-    """Fill in each pixel's level, NaN for a target, and its contrast, NaN where it has no say."""
+    """Interpolate the cells' levels, but take those of the cells set aside from `shore_levels`."""
     height, width = image.shape
-    wide = np.empty((len(cells), width), np.float32)
+    wide = np.empty((3, width), np.float32)  # the rows of cells about a pixel, widened
+    level, done = np.empty(width, np.float32), 0
+    _widen(cells[0], cell, wide[0])
     for i in range(len(cells)):
-        for x in range(width):
-            near, far, share = _neighbours(x, cell, cells.shape[1])
-            a, b = cells[i, near], cells[i, far]
-            wide[i, x] = a + share * (b - a) if b == b else a
-    for y in range(height):
-        near, far, share = _neighbours(y, cell, len(cells))
-        own, other, row, out, deviation = wide[near], wide[far], image[y], level[y], contrast[y]
-        for x in range(width):
-            value = own[x] + share * (other[x] - own[x]) if other[x] == other[x] else own[x]
-            sea = row[x] <= bright * value
-            out[x] = value if sea else np.float32(np.nan)
-            deviation[x] = row[x] / out[x] - np.float32(1)
-        for j in range(cells.shape[1]):
-            if aside[near, j]:
+        if i + 1 < len(cells):
+            _widen(cells[i + 1], cell, wide[(i + 1) % 3])
+        places = np.flatnonzero(aside[i])
+        for y in range(i * cell, min((i + 1) * cell, height)):
+            _, far, share = neighbours(y, cell, len(cells))
+            own, other, row = wide[i % 3], wide[far % 3], image[y]
+            for x in range(width):
+                value = own[x] + share * (other[x] - own[x]) if other[x] == other[x] else own[x]
+                sea = row[x] <= bright * value
+                level[x] = value if sea else -row[x]
+                row[x] = row[x] / value - np.float32(1) if sea else np.float32(np.nan)
+            for number, j in enumerate(places):
                 for x in range(j * cell, min((j + 1) * cell, width)):
-                    out[x] = _own_level(image, cells, y, x, cell, bright, skew)
-                    deviation[x] = np.nan
-
-
-@inline
-def _neighbours(index: int, cell: int, count: int) -> tuple[int, int, np.float32]:
-    """Return a pixel's cell, the next nearest, and that one's share in an interpolation."""
-    near = index // cell
-    offset = (index - near * cell + 0.5) / cell - 0.5
-    far = min(max(near + (1 if offset > 0 else -1), 0), count - 1)
-    return near, far, np.float32(abs(offset))
+                    level[x] = shore_level[done + number, y - i * cell, x - j * cell]
+                    row[x] = shore_contrast[done + number, y - i * cell, x - j * cell]
+            if 0 <= y - halo < len(result):
+                out, inner = result[y - halo], level[halo:]
+                for x in range(len(out)):
+                    out[x] = inner[x]
+        done += len(places)
 
 
 @kernel
-def _own_level(
-    image: np.ndarray, cells: np.ndarray, y: int, x: int, cell: int, bright: np.float32, skew: float
-) -> float:
-    """On a shore or beside a ship, return the level of the side that a pixel's surroundings are
-    on, or NaN if the pixel is too bright for it.
-
-    The surroundings are a geometric mean, which favours neither side of a shore, times the `skew`
-    by which speckle lowers it.
-    """
-    own = cells[y // cell, x // cell]
-    product, count = 1.0, 0
-    for i in range(max(y - 2, 0), min(y + 3, image.shape[0])):
-        for j in range(max(x - 2, 0), min(x + 3, image.shape[1])):
-            if image[i, j] == image[i, j]:
-                product, count = product * min(max(image[i, j] / own, FAINTEST), 1e4), count + 1
-    typical, darkest, brightest = own * product ** (1 / max(count, 1)), np.inf, 0.0
-    # A level between these two may be of a cell that straddles the shore, so it must fit well.
-    for i in range(max(y // cell - 2, 0), min(y // cell + 3, cells.shape[0])):
-        for j in range(max(x // cell - 2, 0), min(x // cell + 3, cells.shape[1])):
-            if cells[i, j] > 0:
-                darkest, brightest = min(darkest, cells[i, j]), max(brightest, cells[i, j])
-    if not brightest:
-        return np.nan
-    seen = skew * typical
-    best = brightest if seen * seen > darkest * brightest else darkest
-    if _apart(own, best) < SHORE_STEP or _apart(own, seen) ** 2 < _apart(best, seen):
-        best = own
-    if best > _NARROWS * seen:  # water too narrow for any cell
-        best = seen
-    return best if image[y, x] <= bright * best and typical <= bright / 3 * best else np.nan
-
-
-@inline
-def _apart(a: float, b: float) -> float:
-    return max(a / b, b / a)
+def _widen(cells: np.ndarray, cell: int, wide: np.ndarray) -> None:
+    for j in range(len(cells)):
+        own, left, right = cells[j], cells[max(j - 1, 0)], cells[min(j + 1, len(cells) - 1)]
+        fall = own - left if left == left else np.float32(0)
+        rise = right - own if right == right else np.float32(0)
+        out = wide[j * cell : (j + 1) * cell]
+        for x in range(len(out)):
+            offset = np.float32(2 * x + 1 - cell) / np.float32(2 * cell)
+            out[x] = own + offset * (rise if offset > 0 else fall)
 
 
 @kernel
-def _join(waves: np.ndarray, level: np.ndarray, image: np.ndarray, halo: int) -> np.ndarray:
-    """Return level × (1 + waves); a target stays as it was.
+def _join(waves: np.ndarray, left: int, result: np.ndarray) -> None:
+    """Multiply each level by 1 + waves; a target stays as it was.
 
     A linear estimate can pass zero in a deep trough, so there it bends away smoothly.
     """
-    result = np.empty(waves.shape, np.float32)
-    for y in range(len(waves)):
-        wave, out = waves[y], result[y]
-        levels, row = level[y + halo, halo:], image[y + halo, halo:]
+    for y in range(len(result)):
+        wave, out = waves[y, left:], result[y]
         for x in range(len(out)):
             ratio = np.float32(1) + wave[x]
             ratio = ratio if ratio > _TROUGH else _TROUGH * _TROUGH / (_TROUGH + _TROUGH - ratio)
-            out[x] = levels[x] * ratio if levels[x] == levels[x] else row[x]
-    return result
+            out[x] = out[x] * ratio if out[x] > 0 else abs(out[x])

@@ -2,35 +2,103 @@
 
 import numpy as np
 
+from specklekit.methods.bins import bin_radius
 from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.jit import kernel
+from specklekit.methods.spectra.debias import floor_height
 from specklekit.methods.spectra.peaks import blur, chance_ratio
 from specklekit.methods.spectra.taper import Taper
 
 _DEVIATIONS = 4.2, 5.5  # from which a bin begins to count, and at which it counts in full
 _MISFIT = 0.1  # of the floor, relative to itself plus as much of its top
+_WIDE = 3  # passes of the blur for bins that stand out only together
+# Towards the sampling limit, compression and resampling bend the floor out of its separable shape.
+# What they leave above it is speckle, and would come out as a fine mesh.
+_FINE = 1 / 6, 1 / 4  # cycles per pixel, over which the further allowance sets in
+_FINE_MISFIT = 2.0
+_MEAN_BINS = [0, 0, 0, 1, -1], [0, 1, -1, 0, 0]  # these pass whole, so that the local mean stays
 
 
-def wiener_gain(power: np.ndarray, floor: np.ndarray, averages: float, taper: Taper) -> np.ndarray:
-    """Return S / (S + N), with S the power above the floor N, kept only where it is significant.
+class WienerGain:
+    """S / (S + N), with S the power above the floor N, kept only where it is significant.
 
     Bins that stand out alone keep their own value, so a sharp swell keeps a narrow band. The rest
     are smoothed, and kept where they stand out together or lie on the skirt of bins that do.
     """
-    floor = np.maximum(floor, np.float32(1e-12))
-    yardstick = floor + _MISFIT * floor.max()
-    excess = (power - floor) / yardstick
 
-    def belief(values: np.ndarray, passes: int) -> np.ndarray:
-        count = averages * taper.smoothing_gain(passes)
-        low, high = (max(chance_ratio(count, z) - 1, _MISFIT * z / 3) for z in _DEVIATIONS)
-        return np.clip((values - np.float32(low)) / np.float32(high - low), 0, 1)
+    def __init__(
+        self, floor: np.ndarray, taper: Taper, follow_floor: bool, passband: np.ndarray | None
+    ):
+        self.floor, self.follow_floor = np.maximum(floor, 1e-12).astype(np.float32), follow_floor
+        self.passband = passband
+        self._yardstick = self.floor + np.float32(_MISFIT * self.floor.max())
+        fine = np.interp(bin_radius(taper.side) / taper.side, _FINE, (0, 1))
+        self._allowance = (_FINE_MISFIT * fine**2).astype(np.float32)
+        self._smoothing_gains = 1, taper.smoothing_gain(_WIDE)
 
-    sharp = belief(excess, 0)
-    rest = excess * (1 - sharp)
-    found = sharp + (1 - sharp) * belief(blur(rest, 3), 3)
-    skirt = np.minimum(blur(found, 2) * np.float32(3), 1)
-    signal = (sharp * excess + (1 - sharp) * skirt * np.maximum(blur(rest, 1), 0)) * yardstick
-    return signal / (signal + floor)
+    def from_pairs(self, power: np.ndarray, energy: float, averages: float) -> None:
+        """Replace the summed power of pairs of segments, whose tapers have `energy`, by the gain."""
+        even = _even_part(power, np.float32(1 / energy))
+        height = floor_height(even, self.floor, averages) if self.follow_floor else 1
+        bounds = [
+            max(chance_ratio(averages * more, z) - 1, _MISFIT * z / 3)
+            for more in self._smoothing_gains
+            for z in _DEVIATIONS
+        ]
+        _fill_gain(
+            *(even, np.float32(1 / max(height, 1e-12)), self.floor, self._yardstick),
+            *(self._allowance, np.array(bounds, np.float32), power),
+        )
+        if self.passband is not None:
+            power *= self.passband
+        power[_MEAN_BINS] = 1
+
+
+@kernel
+def _even_part(power: np.ndarray, scale: np.float32) -> np.ndarray:
+    """Average each bin with its mirror image, which takes out what a pair's two parts share."""
+    side, half = len(power), scale * np.float32(0.5)
+    even = np.empty_like(power)
+    for i in range(side):
+        row, mirror, out = power[i], power[-i], even[i]
+        out[0] = half * (row[0] + mirror[0])
+        for j in range(1, side):
+            out[j] = half * (row[j] + mirror[side - j])
+    return even
+
+
+@kernel
+def _fill_gain(
+    power: np.ndarray,
+    scale: np.float32,
+    floor: np.ndarray,
+    yardstick: np.ndarray,
+    allowance: np.ndarray,
+    bounds: np.ndarray,
+    gain: np.ndarray,
+) -> None:
+    """`scale` brings the power to the floor's height; `bounds` are for lone bins and for groups."""
+    zero, one = np.float32(0), np.float32(1)
+    planes = np.empty((3, *power.shape), np.float32)
+    sharp, rest, found = planes[0].reshape(-1), planes[1].reshape(-1), planes[2].reshape(-1)
+    excess, noise, unit = power.reshape(-1), floor.reshape(-1), yardstick.reshape(-1)
+    more, out = allowance.reshape(-1), gain.reshape(-1)
+    lone, lone_slope = bounds[0], one / (bounds[1] - bounds[0])
+    group, group_slope = bounds[2], one / (bounds[3] - bounds[2])
+    for k in range(len(out)):
+        excess[k] = (scale * excess[k] - noise[k]) / unit[k]
+        sharp[k] = min(max((excess[k] - more[k] * (one + lone) - lone) * lone_slope, zero), one)
+        rest[k] = excess[k] * (one - sharp[k])
+    narrow = blur(planes[1], 1)
+    wide = blur(narrow, _WIDE - 1).reshape(-1)
+    for k in range(len(out)):
+        belief = min(max((wide[k] - more[k] - group) * group_slope, zero), one)
+        found[k] = sharp[k] + (one - sharp[k]) * belief
+    skirt, smooth = blur(planes[2], 2).reshape(-1), narrow.reshape(-1)
+    for k in range(len(out)):
+        spread = min(np.float32(3) * skirt[k], one) * max(smooth[k], zero)
+        signal = (sharp[k] * excess[k] + (one - sharp[k]) * spread) * unit[k]
+        out[k] = signal / (signal + noise[k])
 
 
 def passband(
