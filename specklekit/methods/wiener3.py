@@ -24,6 +24,33 @@ _LEAST_COVER = 0.1
 
 
 @dataclass(frozen=True)
+class Layout:
+    """The choices that define a filter: α, β, ξ and the number of lines.
+
+    Attributes
+    ----------
+    columns_from_filtered
+        Derive the column predictor from the row-filtered image: the poorer way of section 3.3.5.
+    """
+
+    alpha: int
+    beta: int
+    length: int
+    channels: int = 3
+    columns_from_filtered: bool = False
+
+    @property
+    def span(self) -> int:
+        """The pixels that one pass covers, along its lines or across them."""
+        return max(self.alpha + self.length, (self.channels - 1) * self.beta + 1)
+
+    @property
+    def reach(self) -> int:
+        """The longest lag of the image's autocorrelation that bears on the output's variance."""
+        return 2 * (self.span + (self.channels - 1) * self.beta)
+
+
+@dataclass(frozen=True)
 class Predictor:
     """The taps h₂₁, h₂₂, h₂₃ of eq. 2.69, or the one channel of eq. 2.30, along one axis."""
 
@@ -55,9 +82,20 @@ class Predictor:
         kernel[:: self.beta] = self.taps
         return kernel if self.axis == 1 else kernel.T
 
-    def responses(self, count: int = 512) -> np.ndarray:
-        """Return each channel's magnitude response, from 0 to half a cycle per pixel."""
-        return np.abs(np.fft.rfft(self.taps, 2 * max(count, self.taps.shape[1])))
+    @property
+    def lines(self) -> np.ndarray:
+        """Each channel's line, counted from the predicted pixel's."""
+        return self.beta * (len(self.taps) // 2 - np.arange(len(self.taps)))
+
+    def responses(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return frequencies from 0 to half a cycle per pixel, and each channel's response to them.
+
+        These are H₂₁, H₂₂ and H₂₃ of eq. 2.70, with the delay by α in their phase.
+        """
+        size = 2 * max(512, self.taps.shape[1])
+        frequency = np.fft.rfftfreq(size)
+        delay = np.exp(-2j * np.pi * self.alpha * frequency)
+        return frequency, np.fft.rfft(self.taps, size) * delay
 
 
 def compose(predictors: Sequence[Predictor]) -> np.ndarray:
@@ -104,17 +142,28 @@ class SampleSpectrum:
         lags = np.arange(-reach, reach + 1)
         return fft.irfft2(self.power, self.shape)[np.ix_(lags, lags)].astype(float)
 
-    def output_moments(self, kernel: np.ndarray, noise: np.ndarray) -> tuple[float, float, float]:
-        """Return the input's variance, the output's, and the output's covariance with the waves.
+    def predictors(self, layout: Layout) -> list[Predictor]:
+        """Return the predictor along the rows, and then the one along the columns."""
+        choices = layout.alpha, layout.beta, layout.length, layout.channels
+        acf = self.autocorrelation(layout.span)
+        rows = Predictor.solve(acf, 1, *choices)
+        if layout.columns_from_filtered:
+            gain = response(compose([rows]), self.shape)
+            filtered = SampleSpectrum(self.power * np.square(gain / gain.max()), self.shape)
+            acf = filtered.autocorrelation(layout.span)
+        return [rows, Predictor.solve(acf, 0, *choices)]
+
+    def output_moments(self, kernel: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+        """Return the output's variance, and its covariance with the waves.
 
         `noise` is the noise's covariance with zero lag at the centre.
         """
         gain = response(kernel, self.shape).astype(float)
-        variance, output, with_input = (
-            float(whole_plane(self.power * gain**n, self.shape[1]).mean()) for n in (0, 2, 1)
+        output, with_input = (
+            float(whole_plane(self.power * gain**n, self.shape[1]).mean()) for n in (2, 1)
         )
         with_noise = float(np.sum(_central(kernel, noise.shape) * _central(noise, kernel.shape)))
-        return variance, output, with_input - with_noise
+        return output, with_input - with_noise
 
     def share_recovered(self, kernel: np.ndarray, coarse: Debiased) -> float:
         """Return the output's expected correlation with the waves, over the best linear filter's.
@@ -150,6 +199,18 @@ class PredictiveFilter(BlockFilter):
         self._responses = functools.lru_cache(4)(self._make_responses)
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        result = self._waves(padded) * np.float32(self.deviations.unit)
+        result += np.float32(self.deviations.mean)
+        return result
+
+    def moments(self, padded: np.ndarray) -> np.ndarray:
+        """Return the count, sum and sum of squares of a block's deviations, before and after."""
+        core = self.core(padded)
+        valid = ~np.isnan(core)
+        both = np.array([self.deviations.of(core)[valid], self._waves(padded)[valid]], float)
+        return np.array([[valid.sum()] * 2, both.sum(axis=1), np.square(both).sum(axis=1)])
+
+    def _waves(self, padded: np.ndarray) -> np.ndarray:
         shape = fft.fast_length(padded.shape[0]), fft.fast_length(padded.shape[1])
 
         def convolve(values: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -158,10 +219,9 @@ class PredictiveFilter(BlockFilter):
             return self.core(fft.irfft2(spectrum, shape)[: padded.shape[0], : padded.shape[1]])
 
         waves, envelope = self._responses(shape)
-        result = convolve(self.deviations.of(padded), waves) * np.float32(self.deviations.unit)
+        result = convolve(self.deviations.of(padded), waves)
         if (missing := np.isnan(padded)).any():
             result /= np.maximum(1 - convolve(missing, envelope), np.float32(_LEAST_COVER))
-        result += np.float32(self.deviations.mean)
         return result
 
     def _make_responses(self, shape: Pair) -> tuple[np.ndarray, np.ndarray]:

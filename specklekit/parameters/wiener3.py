@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from specklekit import _limits
 from specklekit.parameters.base import Filter
-from specklekit.parameters.options import Kind, choice, option, whole
+from specklekit.parameters.options import Kind, PathLike, choice, option, whole, written_file
 
 _CHANNELS = Kind(lambda value: int(choice("3", "1").parse(value)), "3|1", choices=("3", "1"))
 
@@ -18,9 +18,11 @@ class Wiener3(Filter):
 
       specklekit wiener3 flat.tif swell.tif --plot swell.png
       specklekit wiener3 flat.tif long.tif --alpha 20 --beta 20
+      specklekit wiener3 flat.tif swell.tif --taps taps.csv --responses responses.csv
     """
 
     command = "wiener3"
+    _keeps_backscatter = False
 
     alpha: int | None = option(
         None, whole(1, _limits.GAP), "The prediction gap. [default: noise extent + 1]"
@@ -36,4 +38,15 @@ class Wiener3(Filter):
         "signal",
         choice("signal", "power", "none"),
         "Restore the waves' amplitude, the input's power, or nothing.",
+    )
+    column_acf: str = option(
+        "input",
+        choice("input", "filtered"),
+        "Design the column predictor on the input, or on the row-filtered image, which is worse.",
+    )
+    taps: PathLike | None = option(
+        None, written_file(".csv"), "Write the predictors' taps as CSV.", affects_result=False
+    )
+    responses: PathLike | None = option(
+        None, written_file(".csv"), "Write their frequency responses as CSV.", affects_result=False
     )

@@ -21,18 +21,19 @@ def filtered_with_responses(
     figure, panels = new_figure(title, 2, 2)
     draw_pair(panels, before, after, scale, origin)
     for panel, predictor in zip(panels[2:], predictors, strict=True):
-        responses = predictor.responses()
+        frequency, responses = predictor.responses()
         names = (
             ("β lines before", "same line", "β lines after")
             if len(responses) == 3
             else ("same line",)
         )
         # A convolution's first row weighs the line after the predicted one.
-        for name, magnitude in zip(names, responses[::-1], strict=True):
-            panel.plot(np.linspace(0, 0.5, len(magnitude)), magnitude, label=name, linewidth=1)
+        for name, response in zip(names, responses[::-1], strict=True):
+            panel.plot(frequency, np.abs(response), label=name, linewidth=1)
+        spacing = f"β = {predictor.beta}, " if len(responses) == 3 else ""
         panel.set(
             title=f"along {'rows' if predictor.axis else 'columns'}: α = {predictor.alpha}, "
-            f"β = {predictor.beta}, length {predictor.taps.shape[1]}",
+            f"{spacing}length {predictor.taps.shape[1]}",
             xlabel="frequency (cycles/px)",
             ylabel="magnitude response",
         )

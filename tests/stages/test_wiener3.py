@@ -1,8 +1,12 @@
+import csv
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import signal
 from validation import sea
 
+import specklekit as sk
 from specklekit.methods.wiener3 import Predictor, compose
 from tests.support import correlation, read, real_image, write
 
@@ -66,10 +70,87 @@ def test_defaults_and_gains(cli):
     assert not report["warnings"]
     assert correlation(read("out.tif"), read("truth.tif")) > 0.975
     assert read("out.tif").mean() == pytest.approx(image.mean(), abs=0.02)
-    cli("wiener3", "in.tif", "power.tif", "--gain", "power")
-    assert read("power.tif").std() == pytest.approx(image.std(), rel=0.15)
-    cli("wiener3", "in.tif", "raw.tif", "--gain", "none")
-    assert read("raw.tif").std() < 0.4 * read("truth.tif").std()
+    (raw,) = cli("wiener3", "in.tif", "raw.tif", "--gain", "none")["bands"]
+    kept = read("raw.tif").std() / read("truth.tif").std()
+    assert kept < 0.4
+    assert raw["raw_amplitude"] == pytest.approx(kept, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [("sea", {}), ("sea", {"channels": 1, "memory": "8M"}), ("thesis", {"length": 100})],
+)
+def test_gain_power_gives_the_variance_of_the_input(kind, options):
+    image, _ = sea.simulate(kind, size=(400, 700), seed=24)
+    image[100:220, 300:380] = np.nan
+    result = sk.apply(sk.Wiener3(gain="power", **options), image).values
+    assert np.nanvar(result) == pytest.approx(np.nanvar(image), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "words"),
+    [
+        ("thesis", {}, []),
+        ("thesis", {"alpha": 2, "beta": 2}, []),
+        ("thesis", {"channels": 1}, []),
+        ("thesis", {"length": 8}, ["--length 8 is too short"]),
+        ("thesis", {"alpha": 1}, ["use --alpha 2"]),
+        ("thesis", {"beta": 1}, ["use --beta 2"]),
+        ("thesis", {"channels": 1, "beta": 256}, ["--beta has no effect"]),
+        ("sea", {}, ["wiener2d"]),
+        ("sea", {"alpha": 2, "beta": 2}, ["wiener2d"]),
+        ("sea", {"alpha": 20, "beta": 20}, []),
+    ],
+)
+def test_a_warning_names_what_is_at_fault(kind, options, words):
+    image, _ = sea.simulate(kind, size=(512, 512), seed=25)
+    warnings = sk.apply(sk.Wiener3(**options), image).report["warnings"]
+    assert len(warnings) == len(words), warnings
+    assert all(word in warning for word, warning in zip(words, warnings, strict=True))
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_written_taps_and_responses_are_those_of_the_filter(cli, channels):
+    image, _ = sea.simulate("thesis", size=(200, 240), seed=26)
+    options = ("--length", 12, "--gain", "none", "--taps", "h.csv", "--responses", "f.csv")
+    cli("wiener3", write("in.tif", image), "out.tif", "--channels", channels, *options)
+    taps, responses = (
+        list(csv.DictReader(Path(n).read_text().split())) for n in ("h.csv", "f.csv")
+    )
+    assert len(taps) == 2 * channels * 12
+    wanted = image - image.mean()
+    for along, sign in (("rows", -1), ("rows", 1), ("columns", -1), ("columns", 1)):
+        wanted = sum(
+            float(t["weight"])
+            * np.roll(wanted, [sign * int(t[k]) for k in ("row_offset", "column_offset")], (0, 1))
+            for t in taps
+            if t["along"] == along
+        )
+    inner = np.s_[20:-20, 20:-20]
+    np.testing.assert_allclose(read("out.tif")[inner], wanted[inner] + image.mean(), atol=1e-4)
+    for row in responses[::97]:
+        offset = "column_offset" if row["along"] == "rows" else "row_offset"
+        turn = 2j * np.pi * float(row["cycles_per_pixel"])
+        same = [t for t in taps if (t["along"], t["line"]) == (row["along"], row["line"])]
+        found = float(row["magnitude"]) * np.exp(1j * np.radians(float(row["phase_deg"])))
+        summed = sum(float(t["weight"]) * np.exp(turn * int(t[offset])) for t in same)
+        assert found == pytest.approx(summed, abs=1e-6)
+
+
+def test_columns_may_be_designed_on_the_row_filtered_image():
+    image, truth = sea.simulate("thesis", size=(300, 300), seed=27)
+    image -= image.mean()
+    rows = Predictor.solve(biased_acf(image), 1, 2, 2, 20, 3)
+    between = signal.convolve(image, compose([rows]))
+    columns = Predictor.solve(biased_acf(between), 0, 2, 2, 20, 3)
+    wanted = signal.convolve(image, compose([rows, columns]), "same")
+    variant, standard = (
+        sk.apply(sk.Wiener3(length=20, gain="none", column_acf=source), image).values
+        for source in ("filtered", "input")
+    )
+    inner = np.s_[25:-25, 25:-25]
+    np.testing.assert_allclose(variant[inner], wanted[inner], atol=0.01 * wanted.std())
+    assert correlation(variant, truth) < correlation(standard, truth) - 0.05
 
 
 def test_a_wide_gap_keeps_the_long_swell_only(cli):

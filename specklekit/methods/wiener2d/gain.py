@@ -37,7 +37,7 @@ class WienerGain:
         self._smoothing_gains = 1, taper.smoothing_gain(_WIDE)
 
     def from_pairs(self, power: np.ndarray, energy: float, averages: float) -> None:
-        """Replace the summed power of pairs of segments, whose tapers have `energy`, by the gain."""
+        """Replace the summed power of segment pairs, whose tapers have `energy`, by the gain."""
         even = _even_part(power, np.float32(1 / energy))
         height = floor_height(even, self.floor, averages) if self.follow_floor else 1
         bounds = [

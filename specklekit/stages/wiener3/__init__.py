@@ -1,0 +1,105 @@
+"""wiener3: design the predictors on a sample of the image, then convolve."""
+
+import logging
+import math
+
+import numpy as np
+
+from specklekit._errors import DataError
+from specklekit.jobs import spectra
+from specklekit.jobs.filtering import filter_bands, preview, title
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
+from specklekit.methods.autocorrelation import noise_extent
+from specklekit.methods.wiener3 import Layout, PredictiveFilter, Predictor, SampleSpectrum, compose
+from specklekit.parameters.wiener3 import Wiener3
+from specklekit.raster.band import Band
+from specklekit.raster.blocks import Box
+from specklekit.stages.wiener3.advice import advise
+from specklekit.stages.wiener3.tables import write_tables
+
+log = logging.getLogger(__name__)
+
+_CRESTS = 2.25  # the thesis takes 150 taps for a longest wave of 67 pixels
+_LENGTHS = 20, 256
+
+
+def run(job: Job[Wiener3]) -> list[Report]:
+    """Filter every band."""
+    designed: dict[int, list[Predictor]] = {}
+    reports = filter_bands(job, lambda band: _design(job, band, designed), "stored", plot=False)
+    write_tables(job, designed)
+    if job.parameters.plot:
+        from specklekit.plots.wiener3 import filtered_with_responses
+
+        first = next(iter(designed.values()))
+        job.save(filtered_with_responses(*preview(job, job.images[0]), first, title(job)))
+    return reports
+
+
+def _design(
+    job: Job[Wiener3], band: Band, designed: dict[int, list[Predictor]]
+) -> tuple[PredictiveFilter, Report]:
+    parameters = job.parameters
+    field = spectra.sample_field(job, band)
+    taper, peaks = field.spectrum.image.taper, field.peaks
+    extent = max(noise_extent(field.floor, taper))
+    strong = (p["wavelength_px"] for p in peaks if p["variance"] > peaks[0]["variance"] / 3)
+    wanted = int(np.clip(math.ceil(_CRESTS * max(strong, default=0)), *_LENGTHS))
+    standard = Layout(extent + 1, extent + 1, max(1, min(wanted, min(band.shape) // 4)))
+    layout = Layout(
+        parameters.alpha or standard.alpha,
+        parameters.beta or standard.beta,
+        parameters.length or standard.length,
+        parameters.channels,
+        columns_from_filtered=parameters.column_acf == "filtered",
+    )
+    if layout.span > min(band.shape):
+        raise DataError(
+            f"{band.shape[0]} × {band.shape[1]} pixels is too small for a filter spanning "
+            f"{layout.span}; lower --length, --alpha or --beta"
+        )
+    log.info(
+        "%s: noise extent %d; alpha %d, beta %d, length %d",
+        *(band.name, extent, layout.alpha, layout.beta, layout.length),
+    )
+
+    sampled = SampleSpectrum.measure(field.tiles, field.deviations, layout.reach)
+    predictors = designed[band.number] = sampled.predictors(layout)
+    kernel = compose(predictors)
+    output, with_waves = sampled.output_moments(kernel, field.floor.covariance(taper.overlap))
+    gain = restoring = max(with_waves, 0) / output
+    if parameters.gain == "power":
+        gain = _gain_for_power(job, band, PredictiveFilter(kernel, field.deviations))
+    elif parameters.gain == "none":
+        gain = 1.0
+    for message in advise(parameters, field, sampled, layout, standard):
+        job.warn(f"{band.name}: {message}")
+    return PredictiveFilter(kernel * gain, field.deviations), {
+        "noise_extent": extent,
+        "alpha": layout.alpha,
+        "beta": layout.beta,
+        "length": layout.length,
+        "gain_factor": gain,
+        "raw_amplitude": 1 / restoring if restoring else None,
+        "peaks": peaks,
+    }
+
+
+def _gain_for_power(job: Job[Wiener3], band: Band, raw: PredictiveFilter) -> float:
+    """Filter the whole band once to find its variance, for no spectrum foretells the borders'."""
+
+    def work(box: Box) -> np.ndarray:
+        return raw.moments(band.read(box.grown(raw.halo), "stored"))
+
+    parts = job.engine.scan(
+        band.shape,
+        work,
+        "measuring",
+        block=raw.block,
+        halo=raw.halo,
+        bytes_per_pixel=raw.bytes_per_pixel,
+    )
+    count, total, squares = np.sum(list(parts), axis=0)
+    before, after = squares - total**2 / count
+    return math.sqrt(before / after) if after > 0 else 0.0

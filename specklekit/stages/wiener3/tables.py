@@ -1,0 +1,47 @@
+"""The predictors as numbers: the CSV files of --taps and --responses."""
+
+import csv
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from specklekit.jobs.job import Job
+from specklekit.jobs.spectra import ALONG
+from specklekit.methods.wiener3 import Predictor
+from specklekit.parameters.wiener3 import Wiener3
+
+
+def write_tables(job: Job[Wiener3], designed: Mapping[int, Sequence[Predictor]]) -> None:
+    """Write the files that were asked for, from the predictors of each band's number."""
+    for path, columns, rows in (
+        (job.parameters.taps, ("row_offset", "column_offset", "weight"), _taps),
+        (job.parameters.responses, ("cycles_per_pixel", "magnitude", "phase_deg"), _responses),
+    ):
+        if not path:
+            continue
+        with (
+            job.outputs.writing(Path(path)) as draft,
+            draft.open("w", newline="", encoding="utf-8") as stream,
+        ):
+            table = csv.writer(stream, lineterminator="\n")
+            table.writerow(["band", "along", "line", *columns])
+            for band, predictors in designed.items():
+                for predictor in predictors:
+                    table.writerows(
+                        [band, ALONG[predictor.axis], *(f"{value:.8g}" for value in row)]
+                        for row in rows(predictor)
+                    )
+
+
+def _taps(predictor: Predictor) -> Iterator[tuple[float, ...]]:
+    for line, taps in zip(predictor.lines, predictor.taps, strict=True):
+        for delay, tap in enumerate(taps, predictor.alpha):
+            yield line, *((line, -delay) if predictor.axis else (-delay, line)), tap
+
+
+def _responses(predictor: Predictor) -> Iterator[tuple[float, ...]]:
+    frequency, responses = predictor.responses()
+    for line, response in zip(predictor.lines, responses, strict=True):
+        for row in zip(frequency, np.abs(response), np.angle(response, deg=True), strict=True):
+            yield line, *row
