@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock
+from specklekit._locks import locked
 
 _PREFIX = ".specklekit-tmp-"
 # Some cluster file systems keep locks local, so another host's folder must be old as well as free.
@@ -23,7 +23,7 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
     folder = parent / f"{_own_prefix()}{uuid.uuid4().hex[:12]}"
     lock = Path(f"{folder}.lock")
     try:
-        with FileLock(lock):
+        with locked(lock):
             try:
                 folder.mkdir()
                 yield folder
@@ -37,12 +37,12 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 def sweep(parent: Path) -> None:
     """Remove the scratch folders in `parent` whose processes are dead."""
     for lock in parent.glob(f"{_PREFIX}*.lock"):
-        with contextlib.suppress(OSError):  # which a lock's time-out is too
+        with contextlib.suppress(OSError):  # which a busy lock is too
             if not lock.with_suffix("").exists() and time.time() - lock.stat().st_mtime < 60:
                 continue  # its process may be about to take the lock
             old = time.time() - lock.stat().st_mtime > _FOREIGN_SECONDS
             if old or lock.name.startswith(_own_prefix()):
-                with FileLock(lock, timeout=0):
+                with locked(lock, wait=False):
                     shutil.rmtree(lock.with_suffix(""), ignore_errors=True)
                 lock.unlink()
 

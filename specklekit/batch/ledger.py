@@ -6,12 +6,12 @@ A receipt only ever saves work. One that is missing, torn or of another format m
 import hashlib
 import json
 import os
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import BaseFileLock, FileLock
-
+from specklekit._locks import locked
 from specklekit._version import VERSION
 from specklekit.batch.records import FORMAT, STATE_FOLDER, Record, writing
 from specklekit.batch.releases import signed_settings
@@ -48,10 +48,10 @@ class Ledger:
             for name in ("receipts", "locks"):
                 (self.folder / name).mkdir(parents=True, exist_ok=True)
 
-    def lock(self, scene: Scene) -> BaseFileLock:
-        """Return the lock on a scene's outputs. The system frees it when its holder dies."""
+    def lock(self, scene: Scene, wait: bool) -> AbstractContextManager[None]:
+        """Return the lock on a scene's outputs, which a dead holder does not keep."""
         name = self._relative(min(scene.outputs, default=scene.input.path))
-        return FileLock(self.folder / "locks" / _digest(name))
+        return locked(self.folder / "locks" / _digest(name), wait=wait)
 
     def due(self, scene: Scene, force: bool = False) -> dict[int, str]:
         """Return the steps that must run for a scene, each with the reason."""

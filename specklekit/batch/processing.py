@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from filelock import Timeout
-
 from specklekit._errors import DataError, SpecklekitError
+from specklekit._locks import Busy
 from specklekit._scratch import scratch_folder
 from specklekit.batch.ledger import Stamp, stamp
 from specklekit.batch.orders import Messages, Order, Outcome, Reply
@@ -29,11 +28,11 @@ _SIDECARS = (".aux.xml", ".msk")
 def process(order: Order) -> Reply:
     """Run a scene's stale stages, under its lock."""
     scene, ledger = order.scene, order.ledger
-    try:
-        held = ledger.lock(scene).acquire(timeout=-1 if order.wait else 0)
-    except Timeout:
-        return Reply(None)
-    with held:
+    with contextlib.ExitStack() as held:
+        try:
+            held.enter_context(ledger.lock(scene, order.wait))
+        except Busy:
+            return Reply(None)
         # Another run may have done the work since this one made its plan.
         if not (due := ledger.due(scene, order.force)):
             return Reply(Outcome(scene.input.name, "current", scene.outputs))

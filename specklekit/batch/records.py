@@ -9,9 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from specklekit._errors import DataError
+from specklekit._locks import locked
 from specklekit._version import VERSION
 
 RECORD_FILE = "specklekit.jsonl"
@@ -43,7 +42,7 @@ def append_record(out_dir: Path, record: Record) -> None:
     line = f"{json.dumps(record, allow_nan=False)}\n".encode()
     path = out_dir / RECORD_FILE
     # Appending is not atomic on a network file system, hence the lock.
-    lock = FileLock(out_dir / STATE_FOLDER / "locks" / "record")
+    lock = locked(out_dir / STATE_FOLDER / "locks" / "record")
     with writing(path), lock, path.open("a+b") as stream:
         if stream.tell():
             stream.seek(-1, os.SEEK_END)

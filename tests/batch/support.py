@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support import speckle, write
+from tests.support import ROOT, speckle, write
 
 FLATTEN = """
 [[stage]]
@@ -46,6 +46,14 @@ def hook(event, arguments):
             raise RuntimeError(f"{address} is not loopback")
 
 sys.addaudithook(hook)
+
+if (HERE / "no flock").exists():
+    import fcntl
+
+    def refuse(*_):
+        raise OSError(int((HERE / "no flock").read_text()), "No locks available")
+
+    fcntl.flock = refuse
 """
 
 
@@ -60,7 +68,7 @@ class Stagehand:
         """Start a program as cron would: with no terminal, no HOME and next to no environment."""
         process = subprocess.Popen(
             [sys.executable, "-m", module, *map(str, arguments)],
-            env={"PYTHONPATH": str(self.folder), "PATH": os.defpath, **variables},
+            env={"PYTHONPATH": f"{self.folder}{os.pathsep}{ROOT}", "PATH": os.defpath, **variables},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=stderr,
@@ -84,6 +92,10 @@ class Stagehand:
 
     def crash(self, output):
         (self.folder / f"crash {output}").touch()
+
+    def refuse_locks(self, number):
+        """Have flock fail with this error number, as it does on some NFS and Lustre mounts."""
+        (self.folder / "no flock").write_text(str(number))
 
     def close(self):
         for mark in self.folder.glob("hold *"):

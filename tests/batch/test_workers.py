@@ -1,5 +1,6 @@
 """Runs with real worker processes: results, failures, signals, crashes and overlaps."""
 
+import errno
 import os
 import signal
 from pathlib import Path
@@ -159,8 +160,10 @@ def test_a_scene_outlives_one_dead_worker_and_the_run_any_number(stagehand):
     assert worked_on() == ["a", "b", "c"] and not temporaries()
 
 
-@pytest.mark.parametrize("first_dies", [False, True])
-def test_overlapping_runs_share_the_work(stagehand, first_dies):
+@pytest.mark.parametrize(("first_dies", "refusal"), [(False, 0), (True, 0), (True, errno.ENOLCK)])
+def test_overlapping_runs_share_the_work(stagehand, first_dies, refusal):
+    if refusal:
+        stagehand.refuse_locks(refusal)
     archive("a", "b", "c")
     stagehand.hold("a.flat.tif")
     first = stagehand.start(*RUN)
