@@ -1,8 +1,11 @@
 """Where compiled kernels and FFT plans are kept between runs."""
 
+import contextlib
 import functools
 import os
+import sys
 import tempfile
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +23,23 @@ def cache_folder() -> Path | None:
         if ours and os.access(folder, os.W_OK):
             return folder
     return None
+
+
+def installed_cache() -> Path:
+    """Return the cache that belongs to this install. Every user reads it, and no run writes it."""
+    return Path(sys.prefix, "share", "specklekit")
+
+
+def store(path: Path, data: bytes) -> None:
+    """Put a file in a cache, whole or not at all."""
+    draft = path.with_name(f".{uuid.uuid4().hex}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(data)
+        draft.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def _candidates() -> Iterator[Path]:

@@ -7,14 +7,13 @@ that the caller owns.
 import contextlib
 import logging
 import math
-import os
 import threading
 from collections import OrderedDict
 
 import numpy as np
 import pyfftw
 
-from specklekit._cache import cache_folder
+from specklekit._cache import cache_folder, store
 
 log = logging.getLogger(__name__)
 
@@ -127,10 +126,8 @@ def _load_wisdom() -> None:
 def _save_wisdom() -> None:
     if folder := cache_folder():
         _load_wisdom()  # keep what other processes have learnt meanwhile
-        draft = folder / f"fftw-wisdom.{os.getpid()}"
         with contextlib.suppress(OSError):
-            draft.write_bytes(pyfftw.export_wisdom()[1])
-            draft.replace(folder / "fftw-wisdom")
+            store(folder / "fftw-wisdom", pyfftw.export_wisdom()[1])
 
 
 _load_wisdom()

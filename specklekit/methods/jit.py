@@ -1,19 +1,13 @@
 """The one way per-pixel loops are compiled."""
 
-import contextlib
-import functools
 import logging
-import os
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.runtime import rtsys
 
-from specklekit._cache import cache_folder
+from specklekit import _kernel_cache
 
 log = logging.getLogger(__name__)
 
@@ -34,30 +28,10 @@ def inline(function: Function) -> Function:
 
 
 def _compile(function: Function, inline: str) -> Function:
-    compile_with = functools.partial(
-        numba.njit, nogil=True, fastmath=_FASTMATH, error_model="numpy", inline=inline
-    )
-    try:
-        compiled = compile_with(cache=True)(function)
-    except RuntimeError:  # nowhere to keep a cache
-        return cast(Function, compile_with(cache=False)(function))
-    _load_without_compiler(getattr(compiled, "_cache", None))
+    options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", "inline": inline}
+    compiled = numba.njit(**options)(function)
+    _kernel_cache.attach(compiled, function)
     return cast(Function, compiled)
-
-
-def _load_without_compiler(cache: Any) -> None:
-    """Save 0.4 s a run: before it reads its cache, numba imports all that it needs to compile.
-
-    Machine code needs only the runtime. A numba whose cache is built otherwise keeps its own way.
-    """
-
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with contextlib.suppress(OSError):  # what cannot be read is compiled afresh
-            return cache._load_overload(signature, context)
-
-    if hasattr(cache, "_load_overload"):
-        cache.load_overload = load
 
 
 class _FirstRunNotice(event.Listener):
@@ -74,14 +48,4 @@ class _FirstRunNotice(event.Listener):
         pass
 
 
-def _source_stamp() -> str:
-    """numba checks only a kernel's own file, and would miss a change to what it imports."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return f"{zlib.crc32(b''.join(sources)):08x}"
-
-
-if "NUMBA_CACHE_DIR" not in os.environ and (_folder := cache_folder()):
-    numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(
-        _folder / f"kernels-{_source_stamp()}"
-    )
 event.register("numba:compile", _FirstRunNotice())
