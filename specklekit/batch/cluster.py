@@ -3,14 +3,21 @@
 import contextlib
 import dataclasses
 import logging
+import math
+import os
+import pickle
 import re
 import threading
+import time
 import uuid
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any
 
 from specklekit._errors import DataError, UsageError
-from specklekit._version import VERSION
+from specklekit._machine import freed_memory_kept
 from specklekit.batch.orders import Order, Reply, Workers, lost
 from specklekit.batch.processing import process
 
@@ -22,6 +29,10 @@ log = logging.getLogger(__name__)
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}")
 # GDAL's cache and matplotlib belong to the whole process, so scenes take turns in it.
 _ONE_SCENE = threading.Lock()
+_POLL_SECONDS = 1
+
+#: A worker that will not take a scene: its address, the cause, and any file that it cannot reach.
+Refusal = tuple[str, str, Path | None]
 
 
 def check_scheduler(address: str) -> None:
@@ -41,22 +52,143 @@ def check_scheduler(address: str) -> None:
 @contextlib.contextmanager
 def cluster_workers(address: str) -> Iterator[Workers]:
     """Yield the workers of a running scheduler. Leaving withdraws the scenes not yet begun."""
-    from distributed import as_completed
-
-    def carry_out(orders: Iterable[Order]) -> Iterator[tuple[Order, Reply]]:
-        futures = {
-            client.submit(_process_on_worker, order, key=f"specklekit-{uuid.uuid4().hex}"): order
-            for order in orders
-        }
-        if not client.nthreads():
-            log.warning("%s: has no workers yet; waiting for some", address)
-        for future in as_completed(futures, loop=client.loop):
-            order = futures.pop(future)
-            yield order, _reply(future, order, address)
-            future.release()  # or losing its worker later would have it computed again
-
     with _quiet_dask(), _connect(address) as client:
-        yield carry_out
+        yield _Dispatcher(client, address).carry_out
+
+
+class _Dispatcher:
+    """Leaves it to Dask to place the scenes, and steers those that a worker refuses to the others.
+
+    Those go out a few at a time, so that a worker which joins later gets its share.
+    """
+
+    def __init__(self, client: "Client", address: str):
+        self.client, self.address = client, address
+        self.unfit: dict[str, str] = {}  # the workers set aside, each with the cause
+        self.under_way: dict[Future, Order] = {}
+        self.finished: SimpleQueue[Future] = SimpleQueue()
+        self.refused: deque[Order] = deque()
+        self.deadline = math.inf  # for a fit worker to join, while all are set aside
+
+    def carry_out(self, orders: Iterable[Order]) -> Iterator[tuple[Order, Reply]]:
+        for order in orders:
+            self._submit(order)
+        if not self._workers():
+            log.warning("%s: has no workers yet; waiting for some", self.address)
+        while self.under_way or self.refused:
+            try:
+                future = self.finished.get(timeout=_POLL_SECONDS)
+            except Empty:
+                pass
+            else:
+                order = self.under_way.pop(future)
+                answer = self._answer(future, order)
+                future.release()  # or losing its worker later would have it computed again
+                if isinstance(answer, Reply):
+                    yield order, answer
+                else:
+                    self._set_aside(*answer)
+                    self.refused.append(order)
+            if self.refused:
+                yield from self._steer()
+
+    def _submit(self, order: Order, workers: list[str] | None = None) -> None:
+        # The preference is loose, so a scene is not stranded if all of these workers die.
+        preference = {"workers": workers, "allow_other_workers": True} if workers else {}
+        parcel = pickle.dumps((order, _visible_files(order)))
+        key = f"specklekit-{uuid.uuid4().hex}"
+        future = self.client.submit(_envoy(), order.version, parcel, key=key, **preference)
+        self.under_way[future] = order
+        future.add_done_callback(self.finished.put)
+
+    def _answer(self, future: "Future", order: Order) -> Reply | Refusal:
+        from distributed import KilledWorker
+
+        if future.cancelled():
+            raise self._gone()
+        try:
+            return future.result()
+        except KilledWorker:
+            return lost(order, "each worker that took it died; if memory ran out, lower --memory")
+        except Exception as error:
+            return lost(order, f"the cluster could not run it: {error}")
+
+    def _set_aside(self, worker: str, cause: str, unseen: Path | None) -> None:
+        # A file that has gone for everyone is no fault of the worker's.
+        if worker not in self.unfit and (unseen is None or os.path.exists(unseen)):  # noqa: PTH110
+            self.unfit[worker] = cause
+            log.warning("worker %s %s, so it is set aside", worker, cause)
+
+    def _steer(self) -> Iterator[tuple[Order, Reply]]:
+        """Keep the fit workers busy with refused scenes, or fail those if none joins in time."""
+        workers = self._workers()
+        fit = [worker for worker in workers if worker not in self.unfit]
+        while self.refused and len(self.under_way) < len(fit):
+            self._submit(self.refused.popleft(), fit)
+        if fit or not workers:
+            self.deadline = math.inf
+            return
+        self.deadline = min(self.deadline, time.monotonic() + _patience())
+        cause = f"no worker is fit to run it: {workers[0]} {self.unfit[workers[0]]}"
+        while self.refused and time.monotonic() > self.deadline:
+            order = self.refused.popleft()
+            yield order, lost(order, cause)
+
+    def _workers(self) -> list[str]:
+        try:
+            return list(self.client.nthreads())
+        except Exception as error:  # its kind depends on how far the client's shutdown has come
+            raise self._gone() from error
+
+    def _gone(self) -> DataError:
+        return DataError(f"{self.address}: the scheduler went away; run again to resume")
+
+
+def _patience() -> float:
+    import dask
+
+    return dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+
+
+def _visible_files(order: Order) -> list[Path]:
+    """Return the files that a worker must see, as this machine does."""
+    scene = order.scene
+    files = {scene.input.path, *(path for task in scene.tasks for path in task.side_files)}
+    return sorted(filter(os.path.exists, files))
+
+
+def _envoy() -> Callable[[str, bytes], Reply | Refusal]:
+    """Return the task. A nested function travels whole, so it runs even where specklekit cannot."""
+
+    def task(version: str, parcel: bytes) -> Any:
+        from distributed import get_worker
+
+        worker = get_worker()
+        try:
+            from specklekit import __version__
+
+            if __version__ != version:
+                return worker.address, f"has specklekit {__version__}, not {version}", None
+            import specklekit.jobs.execution  # noqa: F401 - the numerical libraries must load too
+            from specklekit.batch.cluster import serve_parcel
+        except Exception as error:
+            return worker.address, f"cannot load specklekit ({error})", None
+        return serve_parcel(parcel, worker.address, worker.state.nthreads)
+
+    return task
+
+
+def serve_parcel(parcel: bytes, worker: str, threads: int) -> Reply | Refusal:
+    """Process a scene on a worker, unless that worker is cut off from its files."""
+    order, files = pickle.loads(parcel)
+    folder = order.ledger.folder
+    if not os.access(folder, os.W_OK):
+        return worker, f"cannot write to {order.ledger.out_dir}", folder
+    for path in files:
+        if not os.path.exists(path):  # noqa: PTH110 - Path's method raises for a stale mount
+            return worker, f"cannot see {path}", path
+    with _ONE_SCENE, freed_memory_kept():
+        return process(dataclasses.replace(order, threads=order.threads or threads))
 
 
 def _connect(address: str) -> "Client":
@@ -66,31 +198,6 @@ def _connect(address: str) -> "Client":
         return Client(address, set_as_default=False, name="specklekit")
     except (OSError, RuntimeError, TypeError) as error:  # TypeError: TLS with no certificates
         raise DataError(f"{address}: cannot reach a Dask scheduler there: {error}") from error
-
-
-def _reply(future: "Future", order: Order, address: str) -> Reply:
-    from distributed import KilledWorker
-
-    if future.cancelled():
-        raise DataError(f"{address}: the scheduler went away; run again to resume")
-    try:
-        return future.result()
-    except KilledWorker:
-        return lost(order, "each worker that took it died; if memory ran out, lower --memory")
-    except Exception as error:
-        return lost(order, f"the cluster could not run it: {error}")
-
-
-def _process_on_worker(order: Order) -> Reply:
-    from distributed import get_worker
-
-    worker = get_worker()
-    if order.version != VERSION:
-        raise DataError(f"{worker.address} has specklekit {VERSION}, not {order.version}")
-    if not order.ledger.folder.is_dir():
-        raise DataError(f"{worker.address} cannot see {order.ledger.out_dir}; share that folder")
-    with _ONE_SCENE:
-        return process(dataclasses.replace(order, threads=order.threads or worker.state.nthreads))
 
 
 @contextlib.contextmanager
