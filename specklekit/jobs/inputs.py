@@ -10,6 +10,7 @@ from specklekit.parameters.base import Filter, Stage
 from specklekit.products import format_of
 from specklekit.products.base import Request
 from specklekit.products.source import ProductSource
+from specklekit.raster.dataset_source import DatasetSource
 from specklekit.raster.source import Source
 
 Parameters = TypeVar("Parameters", bound=Stage)
@@ -25,7 +26,7 @@ def open_source(stage: Stage, name: str, threads: int, **reading: Any) -> Source
     if package := format_of(name):
         return _open_product(package, stage, name, threads, reading)
     options = _options(stage, (*_SHARED, *_FOR_IMAGES, "allow_network"), {}) | reading
-    return Source(name, threads=threads, **options)
+    return DatasetSource(name, threads=threads, **options)
 
 
 def settled(stage: Parameters, source: Source) -> Parameters:

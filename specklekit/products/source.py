@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType, TracebackType
+from types import ModuleType
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from specklekit._errors import DataError
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.products.band import ProductBand
 from specklekit.products.base import Image, Product, Request
-from specklekit.raster.blocks import Box
-from specklekit.raster.source import Source
+from specklekit.raster.matrices import named_matrices
+from specklekit.raster.source import EMPTY, Source
 
 
 class ProductSource(Source):
@@ -34,19 +34,18 @@ class ProductSource(Source):
     ):
         reader = importlib.import_module(f"{package.__name__}.reader")
         product: Product = reader.open_product(path, request)
-        self.product, self.name, self._pixel_size = product, request.name, pixel_size
+        self.product = product
         try:
+            super().__init__(
+                request.name, product.grid, product.resources, region, pixel_size, may_be_cut
+            )
             for part in ("swath", "burst", "imagette"):
                 if getattr(request, part) and part not in product.parts:
                     raise DataError(f"{self.name}: has no {part}s to choose from; omit --{part}")
-            self.files, self.matrices = set(package.files(path)), []
+            self.files = set(package.files(path))
             self.warnings = [f"{self.name}: {message}" for message in product.warnings]
-            self.dtype, self.whole_grid = product.dtype, product.grid
+            self.dtype = product.dtype
             self.row_bytes, self.block_height = product.row_bytes, product.block_height
-            if may_be_cut and region and tuple(region[2:]) == product.grid.shape:
-                region = None
-            self._part = self._checked_region(region)
-            self.grid = product.grid.cropped(self._part)
             images = self._chosen_images(band, request.polarisation)
             radar = [image for image in images.values() if not image.auxiliary]
             #: What the bands are calibrated to: none, or None where that has no meaning.
@@ -61,35 +60,25 @@ class ProductSource(Source):
             product.resources.close()
             raise
 
-    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
-        self.product.resources.close()
-
     def geometries(self, rows: np.ndarray, columns: np.ndarray) -> list[PixelGeometry | None]:
         """Take directions from the grid, and lengths from the product where it states them."""
         found = super().geometries(rows, columns)
         if self._pixel_size or not (spacing := self.product.spacing):
             return found
-        top, left = self._part.origin
+        top, left = self.region.origin
         return [
             _with_spacing(geometry, spacing(top + row, left + column))
             for geometry, row, column in zip(found, rows, columns, strict=True)
         ]
 
     def examine(self) -> None:
-        """Refuse an empty input. The product itself says which bands are radar images."""
+        """The product itself says which bands are radar images."""
+        self.bands, self.matrices = named_matrices(self.bands)
         for band in self.radar_bands:
             if not band.survey:
-                band.auxiliary = "has no valid pixels"
+                band.auxiliary = EMPTY
             band.verdict  # noqa: B018 - settled here, before threads ask for it
-        if not self.radar_bands:
-            raise DataError(f"{self.name}: has no valid pixels; all are nodata, masked or zero")
-
-    def _checked_region(self, region: Sequence[int] | None) -> Box:
-        height, width = self.whole_grid.shape
-        box = Box(*region) if region else Box(0, 0, height, width)
-        if box.clipped((height, width)) != box:
-            raise DataError(f"{self.name}: --region reaches outside its {height} × {width} pixels")
-        return box
+        self._refuse_if_empty()
 
     def _chosen_images(self, band: Sequence[int], polarisation: Sequence[str]) -> dict[int, Image]:
         """Return the images to use, by band number, in the order that they were asked for."""
@@ -121,7 +110,7 @@ class ProductSource(Source):
     def _band(self, number: int, image: Image, denoise: bool, scale: str) -> ProductBand:
         name = f"{self.name}, {image.name}" if len(self.product.images) > 1 else self.name
         if image.auxiliary:
-            return ProductBand(image, number, name, self._part, None)
+            return ProductBand(image, number, name, self.region, None)
         if denoise and (reason := image.why_no_noise()):
             raise DataError(f"{name}: cannot be denoised: {reason}; omit --denoise")
         calibration = self.calibration if image.calibrations else None
@@ -129,7 +118,7 @@ class ProductSource(Source):
         if (calibration or denoise) and scale not in ("auto", "intensity"):
             raise DataError(f"{name}: is read as calibrated intensity, not {scale}; omit --scale")
         return ProductBand(
-            image, number, name, self._part, calibration, denoise=denoise, scale=scale
+            image, number, name, self.region, calibration, denoise=denoise, scale=scale
         )
 
 

@@ -2,8 +2,8 @@
 
 import copy
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
@@ -14,11 +14,11 @@ from rasterio.windows import Window
 from specklekit._errors import DataError
 from specklekit.raster import zeros
 from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
+from specklekit.raster.blocks import Box, spread_tiles
+from specklekit.raster.marks import Marks
 from specklekit.raster.opening import cause
-
-_MARGIN = 8  # read with every block, so that small clusters of zeros are seen whole
-_SENTINELS = (-9999.0, -99999.0, -32768.0, float(np.finfo(np.float32).min))
+from specklekit.raster.palettes import Palette
+from specklekit.raster.variables import band_name
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class Scene:
     name: str
     dataset: DatasetReader
     region: Box
-    lock: threading.Lock
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 class DatasetBand(Band):
-    """A band of an open dataset."""
+    """A band of an open dataset. `unpack` takes the place of its scale, offset and palette."""
 
     def __init__(
         self,
@@ -45,108 +45,97 @@ class DatasetBand(Band):
         dataset, index = scene.dataset, number - 1
         name = scene.name if dataset.count == 1 else f"{scene.name}, band {number}"
         super().__init__(number, name, scene.region.shape, scale)
-        self.description, self.unit = dataset.descriptions[index], dataset.units[index]
+        self.description, self.unit = band_name(dataset, number), dataset.units[index]
         self.tags, self.file_tags = dataset.tags(number), dataset.tags()
         self.is_complex = dataset.dtypes[index].startswith("complex")
 
         self._scene, self._zeros_are_data = scene, False
         self._quadrature: DatasetBand | None = None
-        packing: Sequence[float] = unpack or (dataset.scales[index], dataset.offsets[index])
-        self._gain, self._offset = packing
-        self._packed = (self._gain, self._offset) != (1, 0)
-        self.is_integer = "int" in dataset.dtypes[index] and not self._packed
-        marks = (dataset.nodatavals[index], nodata)
-        self._nodata = {value for value in marks if value is not None and np.isfinite(value)}
-        flags = dataset.mask_flag_enums[index]
-        self._has_mask = not {MaskFlags.all_valid, MaskFlags.nodata, MaskFlags.alpha} & set(flags)
+        self._packing = tuple(unpack or (dataset.scales[index], dataset.offsets[index]))
+        self.is_integer = "int" in dataset.dtypes[index] and self._packing == (1, 0)
+        self._marks = Marks(dataset.nodatavals[index], nodata, self.tags)
+        flags = set(dataset.mask_flag_enums[index])
+        # A mask for the whole dataset is a mask band, or comes from the tag NODATA_VALUES.
+        self._has_mask = not flags & {MaskFlags.all_valid, MaskFlags.alpha}
+        self._has_mask &= flags != {MaskFlags.nodata}
         self._alphas = [i + 1 for i, c in enumerate(dataset.colorinterp) if c == ColorInterp.alpha]
-        self._greys = self._palette() if dataset.colorinterp[index] == ColorInterp.palette else None
+        self._palette = None
+        if dataset.colorinterp[index] == ColorInterp.palette and not unpack:
+            self._palette = Palette(name, dataset.colormap(number))
 
     def with_quadrature(self, other: "DatasetBand") -> "DatasetBand":
         """Return the complex band whose real part is this one, and whose imaginary part `other`."""
         joined = copy.copy(self)
         joined.is_complex, joined._quadrature = True, other
-        joined._offset = complex(self._offset, other._offset)
         return joined
 
     def _take_survey(self) -> list[np.ndarray]:
-        tiles = self.sample("stored")
-        for value in _SENTINELS:
-            lowest = any((tile == np.float32(value)).any() for tile in tiles)
-            if lowest and not any(((tile < -1000) & (tile != value)).any() for tile in tiles):
-                self.warnings.append(f"{value:g} is taken as missing, though no tag says so")
-                self._nodata.add(value)
-                return self.sample("stored")
-        return tiles
+        found = self.sample_boxes("stored", 256, 25)
+        boxes = [box for box, _ in found] or next(spread_tiles(self.shape, 256, 25))
+        raw = [self._fetch(box.shifted(self._scene.region.origin))[::3].ravel() for box in boxes]
+        marks, tiles = copy.deepcopy(vars(self._marks)), [tile for _, tile in found]
+        notes = self._marks.settle(np.concatenate(raw), self._packing)
+        if self._palette and self._given_scale != "db":
+            notes += self._palette.settle(tiles)
+        self.warnings += notes
+        return self.sample("stored") if notes or marks != vars(self._marks) else tiles
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
         box = box.shifted(self._scene.region.origin)
         shape = self._scene.dataset.shape
-        view = box.grown((_MARGIN, _MARGIN))
-        raw, masks = self._fetch(view.clipped(shape), with_masks=True)
-        core = box.within(view.clipped(shape))
-        missing = [mask[core] == 0 for mask in masks]
-        kept = self._zeros_are_data or self.auxiliary
-        if 0 not in self._nodata and not kept and (zero := raw == 0).any():
-            missing.append(self._zero_fill(zero, view, box))
-        raw = raw[core]
+        near = box.grown((zeros.MARGIN, zeros.MARGIN))
+        inside = near.clipped(shape)
+        raw, missing = self._fetch(inside), self._masked(box)
+        judged = not (0 in self._marks.values or self._zeros_are_data or self.auxiliary)
+        if judged and (zero := raw == 0).any():
+            zero, doubtful = _padded(zero, inside, near, False), self._marks.spares_zero
+            missing.append(zeros.zero_fill(zero, self._zeros_and_absent, box, shape, doubtful))
+        raw = raw[box.within(inside)]
+        missing += self._marks.missing(raw)
         with np.errstate(over="ignore", invalid="ignore"):
-            missing += [self._equal(raw, value) for value in self._nodata]
-            values[...] = raw if self._greys is None else self._greys[raw]
-            if self._packed:
-                values[...] = values * self._gain + self._offset
+            values[...] = self._palette(raw) if self._palette else raw
+            if self._packing != (1, 0):
+                gain, offset = self._packing
+                values[...] = values * gain + (offset * (1 + 1j) if self.is_complex else offset)
         if not self.is_integer:
             missing.append(np.isinf(values))
         for mask in missing:
             if mask.any():
                 values[mask] = np.nan
 
-    def _equal(self, raw: np.ndarray, value: float) -> np.ndarray:
-        if self.is_complex and value:  # writers fill the real part, or both
-            return raw.real == value
-        return raw == value
+    def _zeros_and_absent(self, view: Box) -> tuple[np.ndarray, np.ndarray]:
+        inside = view.clipped(self._scene.dataset.shape)
+        raw = self._fetch(inside)
+        absent = np.logical_or.reduce([np.isnan(raw), *self._marks.missing(raw)])
+        return _padded(raw == 0, inside, view, False), _padded(absent, inside, view, True)
 
-    def _zero_fill(self, zero: np.ndarray, view: Box, box: Box) -> np.ndarray:
-        shape = self._scene.dataset.shape
-        while True:
-            padded = np.zeros(view.shape, bool)
-            padded[view.clipped(shape).within(view)] = zero
-            if (fill := zeros.zero_fill(padded, box.within(view), shape)) is not None:
-                return fill
-            view = box.grown((zeros.LARGE + 1, zeros.LARGE + 1))
-            zero = self._fetch(view.clipped(shape), with_masks=False)[0] == 0
+    def _fetch(self, box: Box) -> np.ndarray:
+        raw = self._decoded(self._scene.dataset.read, self.number, box)
+        return raw + np.complex64(1j) * self._quadrature._fetch(box) if self._quadrature else raw
 
-    def _fetch(self, box: Box, with_masks: bool) -> tuple[np.ndarray, list[np.ndarray]]:
-        dataset, window = self._scene.dataset, Window(box.column, box.row, box.width, box.height)
-        masks = []
+    def _masked(self, box: Box) -> list[np.ndarray]:
+        dataset = self._scene.dataset
+        masks = [self._decoded(dataset.read, alpha, box) for alpha in self._alphas]
+        if self._has_mask:
+            masks.append(self._decoded(dataset.read_masks, self.number, box))
+        return [mask == 0 for mask in masks]
+
+    def _decoded(self, read: Callable[..., np.ndarray], number: int, box: Box) -> np.ndarray:
         try:
             with self._scene.lock:
-                raw = dataset.read(self.number, window=window)
-                if with_masks:
-                    masks = [dataset.read(alpha, window=window) for alpha in self._alphas]
-                    if self._has_mask:
-                        masks.append(dataset.read_masks(self.number, window=window))
+                return read(number, window=Window(box.column, box.row, box.width, box.height))
         except RasterioError as error:
             raise DataError(f"{self.name}: is truncated or damaged: {cause(error)}") from error
-        if self._quadrature is not None:
-            raw = raw + np.complex64(1j) * self._quadrature._fetch(box, with_masks=False)[0]
-        return raw, masks
-
-    def _palette(self) -> np.ndarray:
-        """Return the grey level of each palette index, NaN where it is transparent."""
-        colours = self._scene.dataset.colormap(self.number)
-        greys = np.full(1 << 16, np.nan, np.float32)
-        for index, (red, green, blue, alpha) in colours.items():
-            if alpha and not red == green == blue:
-                raise DataError(
-                    f"{self.name}: is a picture with a colour palette, not radar values"
-                )
-            greys[index] = red if alpha else np.nan
-        return greys
 
 
 def keep_zeros(band: Band) -> None:
     """Make every zero of a signed band data, even where zero is the file's mark for missing."""
     if isinstance(band, DatasetBand):
         band._zeros_are_data = True
-        band._nodata.discard(0)
+        band._marks.values.discard(0)
+
+
+def _padded(mask: np.ndarray, inside: Box, view: Box, beyond: bool) -> np.ndarray:
+    whole = np.full(view.shape, beyond)
+    whole[inside.within(view)] = mask
+    return whole

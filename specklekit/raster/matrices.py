@@ -11,7 +11,7 @@ import numpy as np
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
 from specklekit.raster.dataset_band import keep_zeros
-from specklekit.raster.pairs import part_and_stem
+from specklekit.raster.names import part_and_stem
 from specklekit.raster.scales import Verdict
 
 OFF_DIAGONAL = "is off the diagonal of a covariance matrix"

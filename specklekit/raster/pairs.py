@@ -8,14 +8,8 @@ import numpy as np
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
 from specklekit.raster.dataset_band import DatasetBand, keep_zeros
+from specklekit.raster.names import part_and_stem
 
-_PARTS = {
-    "real": {"i", "re", "real", "inphase"},
-    "imaginary": {"q", "im", "imag", "imaginary", "quadrature"},
-    "magnitude": {"amplitude", "amp", "magnitude", "mag", "modulus", "abs", "intensity", "power"},
-    "phase": {"phase", "phs", "pha", "arg"},
-}
-_UNITS = {"db", "rad", "radians", "deg", "degrees", "part"}
 # An interferogram has a magnitude and a phase too, but it is no single-look image.
 _INTERFEROGRAM = re.compile(r"ifg|interf|unw|(?<![a-z])coh", re.IGNORECASE)
 
@@ -41,16 +35,6 @@ class PolarBand(Band):
         values.real, values.imag = amplitude * np.cos(phase), amplitude * np.sin(phase)
 
 
-def part_and_stem(name: str | None) -> tuple[str | None, str]:
-    """Split a band's name into the part of a complex number that it names, and the rest."""
-    text = re.sub(r"(?i)in[-_ ]phase", "inphase", name or "")
-    words = re.findall(r"[^\W_]+", text)
-    for part, names in _PARTS.items():
-        if any(word.lower() in names for word in words):
-            return part, "_".join(word for word in words if word.lower() not in names | _UNITS)
-    return None, "_".join(words)
-
-
 def joined_pairs(bands: Sequence[Band]) -> list[Band]:
     """Return the bands, with each pair replaced by one complex band in its first one's place."""
     result = list(bands)
@@ -74,7 +58,7 @@ def _named(bands: Sequence[Band], *parts: str) -> list[tuple[Band, Band]]:
         part, stem = part_and_stem(band.description)
         if part is None and band.unit in ("real", "imaginary"):  # as SNAP labels them
             part = band.unit
-        if part in parts and not band.is_complex:
+        if part in parts and not (band.is_complex or band.auxiliary):
             found.setdefault(stem.lower(), {name: [] for name in parts})[part].append(band)
     return [pair for group in found.values() for pair in zip(*group.values(), strict=False)]
 

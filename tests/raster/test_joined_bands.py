@@ -7,7 +7,7 @@ import pytest
 import rasterio
 
 from specklekit.raster.blocks import Box
-from specklekit.raster.source import Source
+from specklekit.raster.dataset_source import DatasetSource
 from tests.commands import ALL, ANALYSES, SHAPE, assert_close, each, scene, wedge
 from tests.support import speckle, write
 
@@ -25,7 +25,7 @@ def gaussian(*shape, seed=0):
 
 
 def examined(path, **options):
-    source = Source(str(path), **options)
+    source = DatasetSource(str(path), **options)
     source.examine()
     return source
 

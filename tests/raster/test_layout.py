@@ -1,4 +1,5 @@
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -46,11 +47,13 @@ def layouts():
     Path("inner.vrt").write_text(VRT.format("tiled.tif"))
     Path("outer.vrt").write_text(VRT.format("inner.vrt"))
     yield "outer.vrt"
-    variables = {name: (("y", "x"), image[::-1].astype(np.int16)) for name in ("vv", "vh")}
-    xarray.Dataset(variables).to_netcdf(
-        "two.nc", engine="scipy"
-    )  # NetCDF's first row is the lowest
+    variables = {name: (("y", "x"), image.astype(np.int16)) for name in ("vv", "vh")}
+    xarray.Dataset(variables).to_netcdf("two.nc", engine="scipy")
     yield "NETCDF:two.nc:vv"
+    yield write("plain.ntf", image, driver="NITF")
+    with zipfile.ZipFile("one.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write("tiled.tif")
+    yield "one.zip"
     for name in (
         "with space.tif",
         "été ñ 海.tif",
@@ -69,13 +72,6 @@ def test_every_layout_and_name_gives_one_result(cli, command):
         np.testing.assert_allclose(
             command.run(cli, name), wanted, rtol=1e-4, atol=1e-5, err_msg=name
         )
-
-
-def test_a_container_lists_its_images(cli):
-    list(layouts())
-    message = cli.fails(1, "info", "two.nc")
-    assert "vv, vh" in message
-    assert "NETCDF:two.nc:vv" in message
 
 
 @each(ALL)

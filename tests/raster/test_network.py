@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.commands import ALL, each, scene
+from tests.raster.test_containers import zipped
 from tests.raster.test_layout import VRT
 from tests.support import write
 
@@ -39,6 +40,11 @@ def test_nothing_connects_unasked(cli, command):
         Path("over-tiles.vrt").write_text(VRT.format("tiles.tif"))
         Path(f"{write('masked.tif', scene())}.msk").write_text(VRT.format(url))
         for name in (
+            zipped("remote.zip", "direct.vrt"),
+            f"{zipped('masked.zip', 'masked.tif', 'masked.tif.msk')}/a b/masked.tif",
+            f"/vsizip//vsicurl/{url}/a.tif",
+            f"/vsizip/{{/vsicurl/{url}}}/a.tif",
+            f"zip+{url}!a.tif",
             url,
             f"/vsicurl/{url}",
             f'NETCDF:"{url}":v',
