@@ -15,6 +15,7 @@ from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.wiener2d.contrast import Added, Multiplied
 from specklekit.methods.wiener2d.gain import passband
 from specklekit.methods.wiener2d.local import LocalWiener, filter_segment
+from specklekit.methods.wiener2d.pedestal import Pedestal
 from specklekit.methods.wiener2d.shores import guide_noise
 from specklekit.parameters.wiener2d import Wiener2d
 from specklekit.raster.band import Band
@@ -33,16 +34,20 @@ def run(job: Job[Wiener2d]) -> list[Report]:
 def _for_speckle(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:
     parameters = job.parameters
     tiles = [values for _, values in spectra.sample(band, "intensity", parameters.segment)]
+    pedestal = Pedestal.measure(tiles)
+    if pedestal.height:
+        log.info("%s: its dark water has had noise subtracted", band.name)
+        tiles = [tile + np.float32(pedestal.height) for tile in tiles]
     _, image = spectra.plan(job, band, "intensity", parameters.segment, tiles=tiles)
-    speckle = measure_covariance(image)
-    speckle = speckle.with_looks(parameters.looks or speckle.looks)
-    log.info("%s: %.2f looks", band.name, speckle.looks)
-    spectrum, side = debias(image, speckle), image.taper.side
+    # The gain needs the floor of these very segments, which texture may lift above the speckle's.
+    covariance = measure_covariance(image)
+    covariance = covariance.with_looks(parameters.looks or covariance.looks)
+    spectrum, side = debias(image, covariance), image.taper.side
     if not parameters.segment:
         longest = max((peak.wavelength for peak in find_peaks(spectrum)), default=0)
         side = filter_segment(side, longest, band.shape)
-    measured = job.speckle(band, parameters.looks)
-    noise = Multiplied(Backdrop.measure(tiles, side), guide_noise(measured))
+    speckle = job.speckle(band, parameters.looks)
+    noise = Multiplied(Backdrop.measure(tiles, side), guide_noise(speckle), pedestal)
     floor = resampled(spectrum.floor, side)
     return LocalWiener(noise, floor, parameters.looks is None, _passband(job, side)), {
         "segment": side,

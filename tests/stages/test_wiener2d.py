@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from validation import sea
+from validation import sea, wave_filters
 
 import specklekit as sk
+from specklekit.methods.deviations import Deviations
+from specklekit.methods.wiener2d.contrast import Added
+from specklekit.methods.wiener2d.local import LocalWiener
 from tests.support import correlation, read, real_image, speckle, write
 
 
@@ -94,6 +97,7 @@ def test_short_real_waves_dominate_the_result(cli):
     before, after = (read(name)[:, :400].astype(float) for name in (path, "out.tif"))
     assert band_power(before, 8, 11) / before.var() < 0.1
     assert band_power(after, 8, 11) / after.var() > 0.25
+    assert band_power(after, 1, 4) / after.var() < 0.01  # no mesh
 
 
 def test_looks_set_the_floor(cli):
@@ -124,3 +128,45 @@ def test_a_narrow_channel_stays_water(width):
     level = np.where(np.abs(np.arange(512) - 250) < width / 2, 1, 30)
     result = filtered(level * speckle((512, 512), 1, seed=61), segment=128)
     assert np.median(result[:, 248:253]) == pytest.approx(1, abs=0.3)
+
+
+def test_speckle_that_is_not_separable_leaves_no_mesh():
+    """A turned spectrum, as map projection leaves it, has its corners on the axes."""
+    rows, columns = np.meshgrid(*[np.fft.fftfreq(512)] * 2)
+    white = np.random.default_rng(62).normal(size=(512, 512, 2)) @ [1, 1j]
+    image = np.abs(np.fft.ifft2(white * (np.abs(rows) + np.abs(columns) < 0.3))) ** 2
+    image /= image.mean()
+    assert band_power(filtered(image), 1, 4.5) < 1e-4 * band_power(image, 1, 4.5)
+
+
+@pytest.mark.parametrize("wavelength", [3.5, 5, 7])
+def test_a_clear_short_wave_is_not_taken_for_mesh(wavelength):
+    rows, columns = np.indices((384, 384))
+    truth = 1 + 0.25 * np.cos(2 * np.pi * (0.6 * rows + 0.8 * columns) / wavelength)
+    result = filtered(truth * wave_filters.speckle(truth.shape, 1, seed=63))
+    assert correlation(result, truth) > 0.93
+
+
+@pytest.mark.parametrize(("looks", "step_db"), [(1, 6), (1, 15), (4, 6)])
+def test_a_shore_is_one_smooth_line(looks, step_db):
+    found = wave_filters.shore(looks, step_db, seed=64)
+    assert found.specks == 0
+    assert found.length < 1.1
+
+
+@pytest.mark.parametrize("floor", [0, 1e-3, -np.inf])
+def test_water_keeps_its_mean_after_noise_removal(floor):
+    image, truth, water = wave_filters.denoised_coast(floor, seed=65)
+    result = filtered(image, scale="intensity")
+    assert 10 * np.log10(result[water].mean() / image[water].mean()) == pytest.approx(0, abs=0.15)
+    assert result[water].std() < 0.1 * image[water].std()
+    assert correlation(result[water], truth[water]) > 0.3  # chance is below 0.05
+    assert result.min() >= np.float32(floor)
+
+
+def test_segments_in_pairs_add_up_to_the_image():
+    """With next to no floor, every gain is 1, whatever the gaps and the size."""
+    image = np.random.default_rng(66).normal(size=(150, 215)).astype(np.float32)
+    image[40:110, :] = np.nan
+    method = LocalWiener(Added(Deviations.measure([image])), np.full((32, 32), 1e-10), False)
+    np.testing.assert_allclose(method.whole(image), image, atol=1e-4)

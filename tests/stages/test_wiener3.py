@@ -109,6 +109,12 @@ def test_a_warning_names_what_is_at_fault(kind, options, words):
     assert all(word in warning for word, warning in zip(words, warnings, strict=True))
 
 
+def test_a_small_image_is_not_blamed_on_its_waves():
+    image, _ = sea.simulate("thesis", size=(256, 256), seed=0)
+    (warning,) = sk.apply(sk.Wiener3(), image).report["warnings"]
+    assert "too small for a filter" in warning
+
+
 @pytest.mark.parametrize("channels", [1, 3])
 def test_the_written_taps_and_responses_are_those_of_the_filter(cli, channels):
     image, _ = sea.simulate("thesis", size=(200, 240), seed=26)

@@ -16,6 +16,7 @@ _WIDE = 3  # passes of the blur for bins that stand out only together
 # What they leave above it is speckle, and would come out as a fine mesh.
 _FINE = 1 / 6, 1 / 4  # cycles per pixel, over which the further allowance sets in
 _FINE_MISFIT = 2.0
+_FALLEN = 0.45, 0.7  # the floor there, over its top; a flat floor has been through no such thing
 _MEAN_BINS = [0, 0, 0, 1, -1], [0, 1, -1, 0, 0]  # these pass whole, so that the local mean stays
 
 
@@ -33,7 +34,8 @@ class WienerGain:
         self.passband = passband
         self._yardstick = self.floor + np.float32(_MISFIT * self.floor.max())
         fine = np.interp(bin_radius(taper.side) / taper.side, _FINE, (0, 1))
-        self._allowance = (_FINE_MISFIT * fine**2).astype(np.float32)
+        bent = np.interp(self.floor[fine == 1].mean() / self.floor.max(), _FALLEN, (1, 0))
+        self._allowance = (_FINE_MISFIT * bent * fine**2).astype(np.float32)
         self._smoothing_gains = 1, taper.smoothing_gain(_WIDE)
 
     def from_pairs(self, power: np.ndarray, energy: float, averages: float) -> None:

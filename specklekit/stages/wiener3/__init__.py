@@ -73,7 +73,7 @@ def _design(
         gain = _gain_for_power(job, band, PredictiveFilter(kernel, field.deviations))
     elif parameters.gain == "none":
         gain = 1.0
-    for message in advise(parameters, field, sampled, layout, standard):
+    for message in advise(parameters, field, sampled, layout, standard, standard.length < wanted):
         job.warn(f"{band.name}: {message}")
     return PredictiveFilter(kernel * gain, field.deviations), {
         "noise_extent": extent,

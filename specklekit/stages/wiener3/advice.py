@@ -18,8 +18,12 @@ def advise(
     sampled: SampleSpectrum,
     layout: Layout,
     standard: Layout,
+    cramped: bool,
 ) -> Iterator[str]:
-    """Yield warnings about `layout`; `standard` is the one that no option would have changed."""
+    """Yield warnings about `layout`; `standard` is the one that no option would have changed.
+
+    With `cramped`, the image's size cut the standard filter short.
+    """
     extent = standard.alpha - 1
     if layout.alpha <= extent:
         yield (
@@ -54,7 +58,10 @@ def advise(
     # neither the user's filter nor the standard one recovers them.
     narrow = layout.alpha <= standard.alpha
     if narrow and share(longer) < _POOR and share(standard) < _POOR:
-        yield (
-            "its waves are too short or too broad-band to be predicted well across "
-            f"a gap of {standard.alpha}; wiener2d will recover more"
+        cause = (
+            "is too small for a filter as long as its waves need"
+            if cramped
+            else "its waves are too short or too broad-band to be predicted well across "
+            f"a gap of {standard.alpha}"
         )
+        yield f"{cause}; wiener2d will recover more"
