@@ -59,7 +59,8 @@ def _open_product(
             )
     parts = _options(stage, _PARTS, reading)
     request = Request(name, threads=threads, describing=stage.command == "info", **parts)
-    options = _options(stage, (*_SHARED, "calibrate", "denoise", "may_be_cut"), reading)
+    names = (*_SHARED, "calibrate", "denoise", "output_scale", "may_be_cut")
+    options = _options(stage, names, reading)
     subtracts = isinstance(stage, Filter) and stage._keeps_backscatter
     left_out = not subtracts and options.pop("denoise", False)
     source = ProductSource(package, Path(path), request, **options)

@@ -1,5 +1,6 @@
 """A product as an input: its region and bands, and the calibration that each band gets."""
 
+import functools
 import importlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +12,9 @@ from specklekit._errors import DataError
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.products.band import ProductBand
 from specklekit.products.base import Image, Product, Request
+from specklekit.raster.band import Band
 from specklekit.raster.matrices import named_matrices
+from specklekit.raster.noise import Noise
 from specklekit.raster.source import EMPTY, Source
 
 
@@ -26,6 +29,7 @@ class ProductSource(Source):
         *,
         calibrate: str | None = None,
         denoise: bool = False,
+        output_scale: str = "auto",
         scale: str = "auto",
         band: Sequence[int] = (),
         region: Sequence[int] | None = None,
@@ -34,7 +38,7 @@ class ProductSource(Source):
     ):
         reader = importlib.import_module(f"{package.__name__}.reader")
         product: Product = reader.open_product(path, request)
-        self.product = product
+        self.product, self._describing = product, request.describing
         try:
             super().__init__(
                 request.name, product.grid, product.resources, region, pixel_size, may_be_cut
@@ -55,7 +59,7 @@ class ProductSource(Source):
             if self.calibration:
                 self.tags["CALIBRATION"] = self.calibration
             if denoise:
-                self.tags["THERMAL_NOISE"] = "subtracted"
+                self._denoise(floored=output_scale in ("db", "amplitude"))
         except BaseException:
             product.resources.close()
             raise
@@ -74,8 +78,10 @@ class ProductSource(Source):
     def examine(self) -> None:
         """The product itself says which bands are radar images."""
         self.bands, self.matrices = named_matrices(self.bands)
+        if self._describing:
+            return
         for band in self.radar_bands:
-            if not band.survey:
+            if not (band.has_valid_pixels() if isinstance(band, ProductBand) else band.survey):
                 band.auxiliary = EMPTY
             band.verdict  # noqa: B018 - settled here, before threads ask for it
         self._refuse_if_empty()
@@ -86,21 +92,21 @@ class ProductSource(Source):
         if band and max(band) > len(images):
             raise DataError(f"{self.name}: has no band {max(band)}, only {len(images)}")
         present = [image.polarisation for image in images.values() if image.polarisation]
-        check_polarisations(self.name, polarisation, present)
+        _check_polarisations(self.name, polarisation, present)
         numbers = [n for wanted in polarisation for n in images if images[n].polarisation == wanted]
         return {number: images[number] for number in numbers or band or images}
 
     def _calibration(self, images: list[Image], wanted: str | None) -> str | None:
         offers = [image.calibrations for image in images if image.calibrations is not None]
         common = [name for name in offers[0] if all(name in o for o in offers)] if offers else []
-        if wanted in (*common, "none"):
+        if wanted in (*common, "none") or not images:
             return wanted
         if wanted:
             remedy = " or ".join([*common, "none"])
             raise DataError(
                 f"{self.name}: has no calibration table for {wanted}; use --calibrate {remedy}"
             )
-        if offers and not common:
+        if offers and not common and not self._describing:
             self.warnings.append(
                 f"{self.name}: has no calibration tables, so its values are not calibrated; "
                 "--calibrate none accepts that"
@@ -118,11 +124,20 @@ class ProductSource(Source):
         if (calibration or denoise) and scale not in ("auto", "intensity"):
             raise DataError(f"{name}: is read as calibrated intensity, not {scale}; omit --scale")
         return ProductBand(
-            image, number, name, self.region, calibration, denoise=denoise, scale=scale
+            image, number, name, self.region, calibration, as_intensity=denoise, scale=scale
         )
 
+    def _denoise(self, floored: bool) -> None:
+        def warn(band: Band, message: str) -> None:
+            self.warnings.append(f"{band.name}: {message}")
 
-def check_polarisations(name: str, wanted: Sequence[str], present: Sequence[str]) -> None:
+        self.tags["THERMAL_NOISE"] = "subtracted"
+        for band in self.radar_bands:
+            assert isinstance(band, ProductBand)
+            band.denoise(Noise(band.noise_level, floored, functools.partial(warn, band)))
+
+
+def _check_polarisations(name: str, wanted: Sequence[str], present: Sequence[str]) -> None:
     """Refuse a polarisation that a product does not have."""
     if absent := [polarisation for polarisation in wanted if polarisation not in present]:
         others = f"only {' and '.join(dict.fromkeys(present))}" if present else "nor any other"

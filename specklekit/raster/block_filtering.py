@@ -23,7 +23,8 @@ def filter_block(band: Band, method: BlockFilter, domain: Domain, box: Box) -> F
     missing = np.isnan(method.core(padded))
     values = method(padded, box.origin)
     if noise := getattr(band, "noise", None):
-        values = values - _cell_means(noise(box), missing, method.decimation)
+        level = _cell_means(noise(box), missing, method.decimation)
+        values = noise.subtract(values, level)
     return Filtered(values, missing if method.decimation == (1, 1) else None)
 
 
@@ -65,7 +66,7 @@ def _to_last_cell(box: Box, shape: Pair, by: Pair) -> Box:
 def _cell_means(values: np.ndarray, missing: np.ndarray, by: Pair) -> np.ndarray:
     """Average over the valid pixels of each cell of a decimated grid."""
     if by == (1, 1):
-        return values
+        return np.where(missing, np.float32(np.nan), values) if missing.any() else values
 
     def sums(terms: np.ndarray) -> np.ndarray:
         for axis in (0, 1):

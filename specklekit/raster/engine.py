@@ -117,7 +117,7 @@ class Engine:
                     result[..., missing] = np.nan
             return (box.row // method.decimation[0], box.column // method.decimation[1]), result
 
-        return self.scan(
+        yield from self.scan(
             band.shape,
             work,
             "filtering",
@@ -126,6 +126,8 @@ class Engine:
             halo=(max(m.halo[0] for m in methods), max(m.halo[1] for m in methods)),
             bytes_per_pixel=max(m.bytes_per_pixel for m in methods),
         )
+        if noise := getattr(band, "noise", None):
+            noise.conclude()
 
 
 def _keep_freed_memory() -> None:

@@ -1,5 +1,8 @@
 """info: what the other commands would measure, and why."""
 
+import logging
+import math
+
 import numpy as np
 
 from specklekit._errors import DataError
@@ -7,30 +10,43 @@ from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.parameters.info import Info
+from specklekit.products.source import ProductSource
 from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box, central
+from specklekit.raster.blocks import Box
+
+log = logging.getLogger(__name__)
+
+# A product past either of these is described from its annotation alone, unless --region is given.
+_MOST_BYTES = 256 << 20
+_MOST_PIXELS = 500_000_000
 
 
 def run(job: Job[Info]) -> list[Report]:
     """Describe every band."""
-    reports = [_describe(job, band) for band in job.source.bands]
+    bands = job.source.bands
+    reports = [_describe(job, band) for band in bands]
+    if _is_quick_to_read(job):
+        reports = [
+            report | _measure(job, band) for report, band in zip(reports, bands, strict=True)
+        ]
+    else:
+        log.info("%s: is large, so no pixels are read; --region measures a part", job.source.name)
     if job.parameters.plot:
-        from specklekit.plots.images import single_image
-
-        band = job.source.radar_bands[0]
-        box = central(band.shape, 1024)
-        job.save(single_image(band.read(box, "stored"), band.scale, box.origin, title(job)))
+        _plot(job)
     return reports
+
+
+def _is_quick_to_read(job: Job[Info]) -> bool:
+    source = job.source
+    if job.parameters.region or not isinstance(source, ProductSource):
+        return True
+    pixels = len(source.bands) * math.prod(source.grid.shape)
+    return pixels <= _MOST_PIXELS and sum(f.stat().st_size for f in source.files) <= _MOST_BYTES
 
 
 def _describe(job: Job[Info], band: Band) -> Report:
     source = job.source
-
-    def count_valid(box: Box) -> int:
-        return int(np.count_nonzero(~np.isnan(band.read(box, "stored"))))
-
-    valid = sum(job.engine.scan(band.shape, count_valid, "counting"))
-    report: Report = {
+    return {
         "band": band.number,
         "description": band.description,
         "size": band.shape,
@@ -39,11 +55,19 @@ def _describe(job: Job[Info], band: Band) -> Report:
         "scale_reason": f"the band {band.auxiliary}" if band.auxiliary else band.verdict.reason,
         "looks": None,
         "speckle_correlation": None,
-        "valid_share": valid / (band.shape[0] * band.shape[1]),
+        "valid_share": None,
         "pixel_size_m": source.geometry and source.geometry.spacing,
         "georeferencing": source.grid.kind,
     }
-    if not band.auxiliary and band.scale != "field":
+
+
+def _measure(job: Job[Info], band: Band) -> Report:
+    def count_valid(box: Box) -> int:
+        return int(np.count_nonzero(~np.isnan(band.read(box, "stored"))))
+
+    valid = sum(job.engine.scan(band.shape, count_valid, "counting"))
+    report: Report = {"valid_share": valid / math.prod(band.shape)}
+    if valid and not band.auxiliary and band.scale != "field":
         job.check_domain(band, "intensity")
         try:
             speckle = job.speckle(band)
@@ -53,3 +77,12 @@ def _describe(job: Job[Info], band: Band) -> Report:
             report["looks"] = speckle.looks
             report["speckle_correlation"] = speckle.neighbour_correlation
     return report
+
+
+def _plot(job: Job[Info]) -> None:
+    from specklekit.plots.images import single_image
+
+    if not (band := next((band for band in job.source.radar_bands if band.survey), None)):
+        raise DataError(f"{job.source.name}: has no pixels to draw; omit --plot")
+    box = band.part_to_show(1024)
+    job.save(single_image(band.read(box, "stored"), band.scale, box.origin, title(job)))

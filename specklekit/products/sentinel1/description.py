@@ -42,7 +42,7 @@ def describe(title: str, manifest: Node | None, annotations: list[Annotation]) -
 def noise_facts(annotations: list[Annotation]) -> dict[str, Any]:
     """Say whether noise can be subtracted, which takes reading its tables."""
     reason = next(filter(None, (Tables(a).why_no_noise() for a in annotations)), None)
-    return {"can_denoise": not reason} | ({"why_not": reason} if reason else {})
+    return {"can_denoise": not reason} | ({"why_not_denoise": reason} if reason else {})
 
 
 def tags(facts: dict[str, Any]) -> dict[str, str]:

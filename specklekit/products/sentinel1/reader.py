@@ -43,13 +43,13 @@ def open_product(path: Path, request: Request) -> Product:
         warnings = _left_out(request, tiffs)
         annotations = [image.annotation for image in stored] or list(tiffs)
         images, location = _lay_out(request, annotations, stored)
-        facts = description.describe(contents.title, manifest, annotations)
+        grid, facts = location.grid(), description.describe(contents.title, manifest, annotations)
         facts |= _part_facts(request, annotations[0])
         if request.describing:
-            facts |= description.noise_facts(annotations) | listed
+            facts |= {"size": grid.shape} | description.noise_facts(annotations) | listed
         tiles = [image.measurement for image in stored]
         return Product(
-            location.grid(),
+            grid,
             images,
             tiles[0].dtype
             if tiles
