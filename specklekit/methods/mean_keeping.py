@@ -1,0 +1,219 @@
+"""Giving a filtered image back the mean intensity of its input.
+
+A filter that works on amplitude or logarithms loses the power of whatever it smooths away, and a
+correction from the looks is right only for pure speckle. Here the loss is measured instead, among
+pixels that are near each other and about as bright, and made good in two steps.
+
+1. The estimate is multiplied by the mean ratio of input to estimate. Every pixel counts alike, so
+   dark water is put right even beside a town.
+2. What is still missing is shared out in proportion to the square of the estimate, because it is
+   bright scatterers that lose it. The shares sum to one, so the image keeps its sum whatever the
+   distribution of its values; and the water gets almost none of the town's, so there is no halo.
+
+The means are taken on a bilateral grid (Chen, Paris and Durand 2007): a coarse lattice of nodes in
+row, brightness and column.
+"""
+
+import numpy as np
+
+from specklekit.methods import jit
+from specklekit.methods.blockwise import Pair
+from specklekit.methods.octaves import to_octaves
+
+_SPACING = 12  # pixels between nodes
+#: How far the result at a pixel depends on the input and the estimate.
+REACH = 4 * _SPACING
+
+# Octaves between nodes in brightness. Thin layers would sort the remaining speckle, and add to it.
+_LAYER = 5
+_LAYERS = 8  # on each side of the scene's level: pixels beyond them count as equally bright
+_RANGE = 2.0 ** (_LAYER * _LAYERS)
+_LARGEST_RATIO = 12  # of input to estimate in the first step: more than that is a scatterer
+_CHANCE = 0.15  # a mean ratio this near to 1 may be speckle, and is left to the second step
+_LEAST_GAIN = 0.05
+_TINY = 1e-60
+
+#: For each pixel between two nodes, the shares of the one before it and the one after.
+_AFTER = (np.arange(_SPACING, dtype=np.float32) + 0.5) / _SPACING
+_SHARES = np.stack([1 - _AFTER, _AFTER])
+
+
+def keep_mean(
+    observed: np.ndarray, estimate: np.ndarray, level: float, origin: Pair = (0, 0)
+) -> np.ndarray:
+    """Return `estimate` with the local means of `observed`, and within its local extremes.
+
+    Parameters
+    ----------
+    observed, estimate
+        Intensities, as float32 planes of one shape. `observed` may be negative; where either is
+        NaN, the pixel counts for nothing and the estimate is returned as it is.
+    level
+        A typical intensity of the whole scene.
+    origin
+        Where the planes' first pixel lies in the scene. With `level`, it fixes the grid to the
+        scene, so that blocks with a margin of `REACH` give the same result as the whole.
+    """
+    planes = np.ascontiguousarray(observed), np.ascontiguousarray(estimate)
+    unit = np.float32(max(level, np.finfo(np.float32).tiny))
+    spans = _layer_spans(*planes, unit)
+    darkest, brightest = spans[:, 0].min(), spans[:, 1].max()
+    if darkest > brightest:
+        return estimate.copy()
+    top, left = origin[0] % _SPACING, origin[1] % _SPACING
+    rows, columns = (-(-size // _SPACING) for size in np.add(observed.shape, (top, left)))
+    place = top, left, int(darkest)
+
+    sums = np.zeros((rows + 1, brightest - darkest + 1, 5, columns * _SPACING), np.float32)
+    extremes = np.full((rows, 2, columns * _SPACING), -np.inf, np.float32)
+    _gather(*planes, unit, spans, place, sums, extremes)
+    count, surplus, total, squares, residual = np.moveaxis(_onto_nodes(sums), 2, 0)
+    factor = _blurred(surplus) / (_blurred(count) + _TINY)
+    factor *= factor**2 / (factor**2 + _CHANCE**2)
+    share = _blurred((residual - factor * total) / (_blurred(squares) + _TINY))
+    gains = _off_nodes(np.stack([factor, share], axis=2))
+    return _share_out(*planes, unit, spans, place, gains, _widened(extremes))
+
+
+def _onto_nodes(sums: np.ndarray) -> np.ndarray:
+    """Share the last axis, of columns, among its nodes."""
+    halves = (sums.reshape(-1, _SPACING) @ _SHARES.T).reshape(*sums.shape[:-1], -1, 2)
+    nodes = np.zeros((*sums.shape[:-1], halves.shape[-2] + 1))
+    nodes[..., :-1] = halves[..., 0]
+    nodes[..., 1:] += halves[..., 1]
+    return nodes
+
+
+def _off_nodes(nodes: np.ndarray) -> np.ndarray:
+    """Interpolate the last axis to every column."""
+    pairs = np.clip(np.stack([nodes[..., :-1], nodes[..., 1:]], axis=-1), -1e30, 1e30)
+    return (pairs.astype(np.float32).reshape(-1, 2) @ _SHARES).reshape(*nodes.shape[:-1], -1)
+
+
+def _blurred(nodes: np.ndarray, join: np.ufunc = np.add) -> np.ndarray:
+    """Join each node with its neighbours in row and column. The symmetry is what keeps the sum."""
+    for _ in range(2):
+        joined = nodes.copy(order="K")
+        join(joined[1:], nodes[:-1], out=joined[1:])
+        join(joined[:-1], nodes[1:], out=joined[:-1])
+        nodes = joined.T
+    return nodes
+
+
+def _widened(extremes: np.ndarray) -> np.ndarray:
+    """Give each column the greatest value of its own cell and of the eight around it."""
+    cells = np.maximum.reduce([extremes[..., k::_SPACING] for k in range(_SPACING)])
+    return np.repeat(_blurred(cells, np.maximum), _SPACING, axis=-1)
+
+
+@jit.inline
+def _relative(value: float, unit: np.float32) -> np.float32:
+    return min(max(value / unit, np.float32(1 / _RANGE)), np.float32(_RANGE))
+
+
+@jit.inline
+def _layer(relative: np.float32) -> np.float32:
+    return to_octaves(relative) * np.float32(1 / _LAYER) + np.float32(_LAYERS)
+
+
+@jit.inline
+def _membership(relative: np.float32, layer: int) -> np.float32:
+    return max(np.float32(1) - abs(_layer(relative) - np.float32(layer)), np.float32(0))
+
+
+@jit.inline
+def _counts(observed: float, estimate: float) -> bool:
+    return abs(observed - estimate) < np.float32(np.inf)
+
+
+@jit.kernel
+def _layer_spans(observed: np.ndarray, estimate: np.ndarray, unit: np.float32) -> np.ndarray:
+    """Return the first and the last layer that each row has a part in."""
+    spans = np.empty((observed.shape[0], 2), np.int64)
+    none = np.int32(4 * _LAYERS)
+    for y in range(observed.shape[0]):
+        first, last = none, np.int32(-none)
+        for x in range(observed.shape[1]):
+            layer = np.int32(_layer(_relative(estimate[y, x], unit)))
+            counts = _counts(observed[y, x], estimate[y, x])
+            first = min(first, layer if counts else first)
+            last = max(last, layer if counts else last)
+        spans[y, 0], spans[y, 1] = first, last + 1
+    return spans
+
+
+@jit.kernel
+def _gather(
+    observed: np.ndarray,
+    estimate: np.ndarray,
+    unit: np.float32,
+    spans: np.ndarray,
+    place: tuple[int, int, int],
+    sums: np.ndarray,
+    extremes: np.ndarray,
+) -> None:
+    """Add each row to the two rows of nodes beside it. `extremes` gets −min and max."""
+    top, left, darkest = place
+    height, width = observed.shape
+    zero, ratio, largest = np.float32(0), np.float32(_LARGEST_RATIO), np.float32(_RANGE**2)
+    terms, share = np.empty((5, width), np.float32), np.empty(width, np.float32)
+    for y in range(height):
+        row, after = (y + top) // _SPACING, _AFTER[(y + top) % _SPACING]
+        least, most = extremes[row, 0, left:], extremes[row, 1, left:]
+        for x in range(width):
+            value = observed[y, x]
+            least[x] = -value if -value > least[x] else least[x]
+            most[x] = value if value > most[x] else most[x]
+        for x in range(width):
+            counts = _counts(observed[y, x], estimate[y, x])
+            relative = _relative(estimate[y, x], unit) if counts else zero
+            residual = min(max((observed[y, x] - estimate[y, x]) / unit, -largest), largest)
+            terms[0, x] = np.float32(1) if counts else zero
+            terms[1, x] = min(max(residual / relative, -ratio), ratio) if counts else zero
+            terms[2, x], terms[3, x] = relative, relative * relative
+            terms[4, x] = residual if counts else zero
+        for layer in range(spans[y, 0], spans[y, 1] + 1):
+            for x in range(width):
+                share[x] = _membership(terms[2, x], layer)
+            for term in range(5):
+                above = sums[row, layer - darkest, term, left:]
+                below = sums[row + 1, layer - darkest, term, left:]
+                for x in range(width):
+                    part = share[x] * terms[term, x]
+                    above[x] += (np.float32(1) - after) * part
+                    below[x] += after * part
+
+
+@jit.kernel
+def _share_out(
+    observed: np.ndarray,
+    estimate: np.ndarray,
+    unit: np.float32,
+    spans: np.ndarray,
+    place: tuple[int, int, int],
+    gains: np.ndarray,
+    extremes: np.ndarray,
+) -> np.ndarray:
+    top, left, darkest = place
+    height, width = observed.shape
+    result = np.empty((height, width), np.float32)
+    relative, gain = np.empty(width, np.float32), np.empty(width, np.float32)
+    for y in range(height):
+        row, after = (y + top) // _SPACING, _AFTER[(y + top) % _SPACING]
+        for x in range(width):
+            relative[x], gain[x] = _relative(estimate[y, x], unit), 0
+        for layer in range(spans[y, 0], spans[y, 1] + 1):
+            above, below = gains[row, layer - darkest], gains[row + 1, layer - darkest]
+            factor_above, share_above = above[0, left:], above[1, left:]
+            factor_below, share_below = below[0, left:], below[1, left:]
+            for x in range(width):
+                upper = factor_above[x] + share_above[x] * relative[x]
+                lower = factor_below[x] + share_below[x] * relative[x]
+                gain[x] += _membership(relative[x], layer) * (upper + after * (lower - upper))
+        least, most = extremes[row, 0, left:], extremes[row, 1, left:]
+        for x in range(width):
+            value, floor = estimate[y, x], -least[x]
+            floor = floor if floor < 0 else max(floor, np.float32(_LEAST_GAIN) * value)
+            kept = min(max(value + gain[x] * relative[x] * unit, floor), most[x])
+            result[y, x] = kept if _counts(observed[y, x], value) else value
+    return result

@@ -1,0 +1,27 @@
+"""A logarithm and its inverse that cost nothing inside a kernel.
+
+A float32's bits, read as an integer, are its base-2 logarithm with straight lines between the
+powers of two (Mitchell 1962). That is at most 0.09 too low, which does for sorting pixels by
+brightness and for averaging them. The true functions would stop a loop from being vectorised.
+"""
+
+import numpy as np
+
+from specklekit.methods import jit
+
+_ONE = 127 << 23  # the bits of 1.0
+_OCTAVE = 1 << 23
+
+
+@jit.inline
+def to_octaves(value: float) -> np.float32:
+    """Return about log₂ of a positive value."""
+    bits = np.float32(value).view(np.int32)
+    return np.float32(np.int32(bits - np.int32(_ONE))) * np.float32(1 / _OCTAVE)
+
+
+@jit.inline
+def from_octaves(octaves: float) -> np.float32:
+    """Undo `to_octaves`."""
+    bits = np.int32(octaves * np.float32(_OCTAVE)) + np.int32(_ONE)
+    return np.int32(bits).view(np.float32)
