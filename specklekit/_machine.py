@@ -4,11 +4,22 @@ import contextlib
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from types import ModuleType
+from typing import Any
 
 _OWN_PROCESS = Path("/proc/self")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # their numbers in glibc's malloc.h
+
+
+def prepare_process() -> None:
+    """Set up a process that is specklekit's own, before it imports the numerical libraries."""
+    # The engine's threads fill the cores, and idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pyFFTW's imitations of other libraries import scipy.fft and Dask, which takes half a second.
+    sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
 
 
 def available_cores() -> int:
@@ -59,11 +70,8 @@ def freed_memory_kept() -> Iterator[None]:
     Under it glibc maps each large array afresh, and faults every page of it in again. The values
     here are those that glibc reaches by itself in a process without that variable.
     """
-    import ctypes
-
     trim = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
-    libc = ctypes.CDLL(None) if trim.isdigit() and os.name == "posix" else None
-    if libc is None or not hasattr(libc, "gnu_get_libc_version"):
+    if not (trim.isdigit() and (libc := _glibc())):
         yield
         return
     libc.mallopt(_MMAP_THRESHOLD, 32 << 20)
@@ -74,4 +82,17 @@ def freed_memory_kept() -> Iterator[None]:
         mapped = os.environ.get("MALLOC_MMAP_THRESHOLD_", "")
         libc.mallopt(_MMAP_THRESHOLD, int(mapped) if mapped.isdigit() else 128 << 10)
         libc.mallopt(_TRIM_THRESHOLD, min(int(trim), 2**31 - 1))
+        release_freed_memory()
+
+
+def release_freed_memory() -> None:
+    """Hand back what one thread has freed, since the others would never reuse it."""
+    if libc := _glibc():
         libc.malloc_trim(0)
+
+
+def _glibc() -> Any:
+    import ctypes
+
+    libc = ctypes.CDLL(None) if os.name == "posix" else None
+    return libc if hasattr(libc, "gnu_get_libc_version") else None

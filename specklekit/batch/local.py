@@ -35,7 +35,7 @@ class _Process:
             [sys.executable, "-P", "-c", _PROGRAM],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **inherited},
+            env=os.environ | inherited,
         )
         assert self._child.stdin and self._child.stdout
         self._orders, self._replies = self._child.stdin, self._child.stdout

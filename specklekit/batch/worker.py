@@ -14,6 +14,7 @@ from queue import SimpleQueue
 from types import FrameType
 from typing import BinaryIO
 
+from specklekit._machine import prepare_process
 from specklekit.batch.orders import Order, Reply
 from specklekit.batch.processing import process
 
@@ -22,6 +23,7 @@ _SECONDS_TO_CLEAN_UP = 10
 
 def serve() -> None:
     """Carry out orders until the run ends."""
+    prepare_process()
     signal.signal(signal.SIGTERM, _leave)
     incoming, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # A library's stray print would garble a reply, and the workers' progress bars each other.
