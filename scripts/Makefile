@@ -11,13 +11,16 @@ OUT ?= results
 # With -j, Make fills the cores itself.
 OPTIONS ?= --threads 1
 
-stems := $(basename $(notdir $(wildcard $(SCENES)/*.tif)))
+stems := $(sort $(basename $(notdir $(wildcard $(SCENES)/*.tif $(SCENES)/*.tiff))))
 
 .PHONY: all
 all: $(stems:%=$(OUT)/%.swell.tif) $(stems:%=$(OUT)/%.spectrum.nc)
 
 # No rule names these outright, so Make removes them once both results are made.
 $(OUT)/%.flat.tif: $(SCENES)/%.tif | $(OUT)
+	$(SPECKLEKIT) detrend $(OPTIONS) --mode divide $< $@
+
+$(OUT)/%.flat.tif: $(SCENES)/%.tiff | $(OUT)
 	$(SPECKLEKIT) detrend $(OPTIONS) --mode divide $< $@
 
 $(OUT)/%.swell.tif: $(OUT)/%.flat.tif

@@ -5,20 +5,32 @@ import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Literal
+from urllib.parse import unquote, urlsplit
 
 from specklekit._errors import DataError
 from specklekit.batch.records import STATE_FOLDER
 from specklekit.batch.text import decode
 from specklekit.parameters.base import GEOTIFF
 from specklekit.parameters.options import PathLike
+from specklekit.products import is_product
+from specklekit.raster.locations import locate_input
 
 log = logging.getLogger(__name__)
 
 _VARIABLE = re.compile(r'(NETCDF|HDF5):"?(.+?)"?:([^:"]+)', re.IGNORECASE)
+_LOCAL_ADDRESS = re.compile(r"file://(?:localhost)?(/.*)", re.IGNORECASE)
 _ADDRESS = re.compile(r"/vsi|[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+
+#: What counts as a scene in a folder.
+Search = Literal["images", "products", "both"]
+_SOUGHT = {
+    "images": ".tif or .tiff file; to search for products, give calibrate in the recipe's [input]",
+    "products": "product, such as a Sentinel-1 zip or SAFE folder",
+    "both": ".tif or .tiff file, and no product",
+}
 
 
 @dataclass(frozen=True)
@@ -26,7 +38,7 @@ class Input:
     """A scene, named so that a process in any working folder can open it."""
 
     name: str
-    path: Path  # the file that holds it
+    path: Path  # the file that holds it, or a product's folder
     stem: str
 
 
@@ -49,17 +61,17 @@ def _tidied(line: str) -> str:
     return name if os.path.lexists(name) else name.replace("\\", "/")
 
 
-def find_inputs(names: Iterable[PathLike], out_dir: Path) -> list[Input]:
+def find_inputs(names: Iterable[PathLike], out_dir: Path, search: Search) -> list[Input]:
     """Return each scene once. A missing file is kept, to fail alone when its turn comes."""
     inputs: list[Input] = []
     barren = []
     for name in (os.fspath(name) for name in names):
         if not name or "\0" in name:
             raise DataError(f"{name!r} is not a file name")
-        if found := list(_expand(name, out_dir)):
+        if found := list(_expand(name, out_dir, search)):
             inputs += found
         else:
-            lack = "holds no .tif or .tiff file" if os.path.lexists(name) else "matches no scene"
+            lack = f"holds no {_SOUGHT[search]}" if os.path.lexists(name) else "matches no scene"
             barren.append(f"{name}: {lack}")
     if barren and not inputs:
         raise DataError(barren[0])
@@ -68,21 +80,41 @@ def find_inputs(names: Iterable[PathLike], out_dir: Path) -> list[Input]:
     return list(dict.fromkeys(inputs))
 
 
-def _expand(name: str, out_dir: Path) -> Iterator[Input]:
+def _expand(name: str, out_dir: Path, search: Search) -> Iterator[Input]:
     if os.path.lexists(name):  # a real name wins, whatever brackets or colons it has
-        yield from _scenes_at(Path(name), out_dir)
+        yield from _scenes_at(Path(name), out_dir, search)
+    elif member := _within_file(name):
+        yield member
     elif variable := _VARIABLE.fullmatch(name):
-        driver, files, member = variable.groups()
+        driver, files, part = variable.groups()
         for file in map(_file, _matches(files)):
-            stem = f"{file.stem}.{member.strip('/').replace('/', '.')}"
-            yield Input(f'{driver.upper()}:"{file.path}":{member}', file.path, stem)
+            stem = f"{file.stem}.{part.strip('/').replace('/', '.')}"
+            yield Input(f'{driver.upper()}:"{file.path}":{part}', file.path, stem)
+    elif address := _LOCAL_ADDRESS.fullmatch(name):
+        path = Path(address[1] if os.path.lexists(address[1]) else unquote(address[1]))
+        yield from _scenes_at(path, out_dir, search)
     elif _ADDRESS.match(name):
         path = Path(urlsplit(name).path)
         yield Input(name, path, path.stem)
     else:
         for path in _matches(name):
             if path.resolve() != out_dir:
-                yield from _scenes_at(path, out_dir)
+                yield from _scenes_at(path, out_dir, search)
+
+
+def _within_file(name: str) -> Input | None:
+    """Return the scene that is a member of a local archive, or one image of a NITF file."""
+    try:
+        location = locate_input(name)
+    except (DataError, OSError):  # another kind of name, or one that will fail in its turn
+        return None
+    if not (location.archive or (location.part and location.part[0] == "NITF_IM")):
+        return None
+    file = _file(location.path)
+    stem = Path(location.member).stem or file.stem
+    if location.part:
+        stem += f".{location.part[1].strip('/').replace('/', '.')}"
+    return Input(replace(location, path=file.path).gdal_name, file.path, stem)
 
 
 def _matches(pattern: str) -> list[Path]:
@@ -92,18 +124,28 @@ def _matches(pattern: str) -> list[Path]:
     return sorted(map(Path, glob.glob(pattern, recursive=True)))  # noqa: PTH207
 
 
-def _scenes_at(path: Path, out_dir: Path) -> Iterator[Input]:
-    """Yield a file, or the GeoTIFFs at any depth in a folder."""
+def _scenes_at(path: Path, out_dir: Path, search: Search) -> Iterator[Input]:
+    """Yield a file, or the scenes at any depth in a folder."""
     if not os.path.isdir(path):  # noqa: PTH112 - Path's method raises for a name that is too long
         yield _file(path)
         return
+    if search != "images" and is_product(path):
+        yield _file(Path(os.path.abspath(path)))  # noqa: PTH100 - "." has a name, and a link keeps its own
+        return
     for parent, folders, files in os.walk(path.resolve(), onerror=_warn_of_folder):
-        folders[:] = sorted(
-            name for name in folders if _may_hold_scenes(Path(parent, name), out_dir)
-        )
-        for name in sorted(files):
-            if name.lower().endswith(GEOTIFF) and not name.startswith("."):
-                yield _file(Path(parent, name))
+        inner = [Path(parent, name) for name in sorted(folders)]
+        inner = [folder for folder in inner if _may_hold_scenes(folder, out_dir)]
+        unpacked = [folder for folder in inner if search != "images" and is_product(folder)]
+        folders[:] = [folder.name for folder in inner if folder not in unpacked]
+        yield from map(_file, unpacked)
+        stems = set(map(_stem, unpacked))
+        for file in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
+            if file.suffix.lower() in GEOTIFF:
+                if search != "products":
+                    yield _file(file)
+            # A zip that lies beside its unpacked folder is the same scene.
+            elif search != "images" and _stem(file) not in stems and is_product(file):
+                yield _file(file)
 
 
 def _may_hold_scenes(folder: Path, out_dir: Path) -> bool:
@@ -120,4 +162,14 @@ def _warn_of_folder(error: OSError) -> None:
 def _file(path: Path) -> Input:
     # A link keeps its own name: that is the one its owner wants on the outputs.
     path = Path(os.path.realpath(path.parent), path.name)
-    return Input(str(path), path, path.stem)
+    return Input(str(path), path, _stem(path))
+
+
+def _stem(path: Path) -> str:
+    """Return the name that outputs take: a product has one, however it is packed or named."""
+    if path.name.lower() == "manifest.safe":
+        path = path.parent
+    name = path.name if os.path.isdir(path) else path.stem  # noqa: PTH112
+    if path.suffix.lower() == ".gz":
+        name = Path(name).stem
+    return re.sub(r"(?i)(?<=.)\.safe$", "", name)

@@ -3,9 +3,11 @@
 A receipt only ever saves work. One that is missing, torn or of another format means "stale".
 """
 
+import functools
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +16,15 @@ from typing import Any
 from specklekit._locks import locked
 from specklekit._version import VERSION
 from specklekit.batch.records import FORMAT, STATE_FOLDER, Record, writing
-from specklekit.batch.releases import signed_settings
+from specklekit.batch.releases import RELEASES, is_corrected, is_read_differently, signed_settings
 from specklekit.batch.scenes import Scene, Task
 from specklekit.jobs.reports import plain
+from specklekit.products import product_files
 
 #: A file's size and time of change, or None where there is no file.
 Stamp = list[int] | None
+#: Why a task is due that a worker may yet spare.
+TO_EXAMINE = "made by an earlier release; kept if the scene is still read in the same way"
 
 
 def stamp(path: Path) -> Stamp:
@@ -95,11 +100,35 @@ class Ledger:
         """Return what the record said of a task when it last ran."""
         return self._receipt(scene, task).get("entry", {})
 
+    def renew(self, scene: Scene, reads_alike: Callable[[Task, Record], bool]) -> None:
+        """Keep what an earlier release made from a scene that is still read as it was then.
+
+        `reads_alike` is asked about each task that reads the scene itself, with its old entry.
+        """
+        receipts = {task.step.number: self._receipt(scene, task) for task in scene.tasks}
+
+        @functools.cache
+        def unchanged(number: int, version: str) -> bool:
+            task, receipt = scene.tasks[number - 1], receipts[number]
+            # An entry from a later run no longer says how the scene was read for this version.
+            same_run = receipt.get("version") == version
+            return same_run and (bool(task.step.source) or reads_alike(task, receipt["entry"]))
+
+        for task in [t for t in scene.tasks if self._why_stale(scene, t) == TO_EXAMINE]:
+            receipt = receipts[task.step.number]
+            if all(unchanged(number, receipt["version"]) for number in sorted(task.lineage)):
+                with writing(path := self._receipt_for(scene, task)):
+                    path.write_text(json.dumps(receipt | {"version": VERSION}), encoding="ascii")
+
     def _why_stale(self, scene: Scene, task: Task) -> str | None:
         if not (receipt := self._receipt(scene, task)):
             return "new"
-        if receipt["version"] != VERSION:
-            return "version changed"
+        if older := (version := receipt["version"]) != VERSION:
+            if version not in RELEASES:
+                return "version changed"
+            for step in (other.step for other in scene.lineage(task)):
+                if is_corrected(step, version):
+                    return f"{step.stage.command} has been corrected since {version}"
         if receipt["input"] != self._input_name(scene):
             return "input changed"
         if receipt["parameters"] != self._parameters(scene, task):
@@ -107,10 +136,13 @@ class Ledger:
         for name, then in receipt["sources"].items():
             if stamp(self.out_dir / name) != then:
                 return f"{Path(name).name} changed"
+        for path in product_files(scene.input.name):
+            if self._relative(path) not in receipt["sources"]:
+                return f"{path.name} is new"
         for path in task.written.values():
             if (now := stamp(path)) != receipt["outputs"].get(self._relative(path), "unknown"):
                 return f"{path.name} {'changed' if now else 'is missing'}"
-        return None
+        return TO_EXAMINE if older and is_read_differently(version) else None
 
     def _receipt(self, scene: Scene, task: Task) -> dict[str, Any]:
         try:

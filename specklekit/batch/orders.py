@@ -44,7 +44,7 @@ class Order:
     """All that a worker needs to bring one scene up to date."""
 
     scene: Scene
-    recipe: Path
+    recipe: str
     ledger: Ledger
     force: bool = False
     wait: bool = False  # for another run that has the scene, instead of passing it over

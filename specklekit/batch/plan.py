@@ -12,6 +12,7 @@ from specklekit.batch.ledger import Ledger
 from specklekit.batch.recipe import Recipe, load_recipe
 from specklekit.batch.records import RECORD_FILE
 from specklekit.batch.scenes import Scene, lay_out, refuse_clashes
+from specklekit.batch.table import TABLE_FILE
 from specklekit.batch.templates import could_name
 from specklekit.parameters.options import PathLike
 
@@ -42,13 +43,15 @@ class Plan:
         yield f"{stale} to process, {len(self.scenes) - stale} up to date"
 
 
-def make_plan(recipe_file: PathLike, names: Iterable[PathLike], out_dir: PathLike) -> Plan:
+def make_plan(recipe: Recipe | PathLike, names: Iterable[PathLike], out_dir: PathLike) -> Plan:
     """Check a recipe, find its inputs, and refuse outputs that clash."""
-    recipe = load_recipe(recipe_file)
+    if not isinstance(recipe, Recipe):
+        recipe = load_recipe(recipe)
     ledger = Ledger(Path(os.path.realpath(out_dir)))
-    inputs = _without_own_outputs(find_inputs(names, ledger.out_dir), recipe, ledger)
+    inputs = _without_own_outputs(find_inputs(names, ledger.out_dir, recipe.search), recipe, ledger)
     scenes = [lay_out(recipe, input, ledger.out_dir) for input in inputs]
-    refuse_clashes(scenes, protected=[recipe.path, ledger.out_dir / RECORD_FILE])
+    protected = [recipe.path, ledger.out_dir / RECORD_FILE, ledger.out_dir / TABLE_FILE]
+    refuse_clashes(scenes, [path for path in protected if path])
     return Plan(recipe, ledger, scenes)
 
 

@@ -1,6 +1,7 @@
 """Bringing one scene up to date. This runs in a worker, local or on a cluster."""
 
 import contextlib
+import functools
 import logging
 import os
 import time
@@ -12,12 +13,13 @@ from typing import Any
 from specklekit._errors import DataError, SpecklekitError
 from specklekit._locks import Busy
 from specklekit._scratch import scratch_folder
-from specklekit.batch.ledger import Stamp, stamp
+from specklekit.batch.ledger import TO_EXAMINE, Stamp, stamp
 from specklekit.batch.orders import Messages, Order, Outcome, Reply
 from specklekit.batch.records import Record, append_record, new_record
 from specklekit.batch.scenes import Task, identity
 from specklekit.jobs.reports import plain
 from specklekit.parameters.base import settings
+from specklekit.products import product_files
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +35,19 @@ def process(order: Order) -> Reply:
             held.enter_context(ledger.lock(scene, order.wait))
         except Busy:
             return Reply(None)
+        if TO_EXAMINE in ledger.due(scene, order.force).values():
+            ledger.renew(scene, functools.partial(_reads_alike, scene.input.name))
         # Another run may have done the work since this one made its plan.
         if not (due := ledger.due(scene, order.force)):
             return Reply(Outcome(scene.input.name, "current", scene.outputs))
         with scratch_folder(ledger.folder) as scratch, _collected_log(scratch) as messages:
             return Reply(_Attempt(order, set(due), scratch).carry_out(), messages)
+
+
+def _reads_alike(name: str, task: Task, entry: Record) -> bool:
+    from specklekit.jobs.rereading import reads_as_in_first_release
+
+    return reads_as_in_first_release(task.step.stage, name, entry["bands"])
 
 
 class _Attempt:
@@ -94,19 +104,26 @@ class _Attempt:
         stage = task.step.stage
         if task.step.output or not stage.formats:
             return task.written.get("output")
-        # Messages and figure titles show this name, which must fit the file system's limit.
+        # A message about writing it shows this name, which must fit the file system's limit.
         stem = os.fsencode(self.scene.input.stem)[:180].decode(errors="ignore")
         return self.scratch / f"{stem}.{task.step.number}-{stage.command}{stage.formats[0]}"
 
     def _run(self, task: Task, output: Path | None) -> Record:
-        from specklekit.jobs.execution import run
+        from specklekit.jobs.execution import execute
 
         shares = {"threads": self.order.threads, "memory": self.order.memory}
         options: dict[str, Any] = {key: share for key, share in shares.items() if share}
         options |= task.step.options | task.read | task.written
         options.pop("output", None)
         self.ledger.reserve(task)
-        return run(type(task.step.stage)(**options), self.images[task.step.source], output)
+        stage, source = type(task.step.stage)(**options), task.step.source
+        return execute(stage, self.images[source], output, self._label(source))
+
+    def _label(self, source: int | None) -> str | None:
+        """Return what messages and figures should call a temporary image."""
+        if source is None or (maker := self.scene.tasks[source - 1].step).output:
+            return None
+        return f"{self.scene.input.name} after {maker.stage.command}"
 
     def _sources(self, task: Task) -> dict[Path, Stamp]:
         """Stamp every file that a task depends on, as it was before this attempt first read it."""
@@ -153,6 +170,8 @@ def _files_behind(name: str, allow_network: bool) -> set[Path]:
     """Return the files that an image is read from: a VRT's sources, a header, a mask."""
     from specklekit.raster.opening import gdal_environment, open_dataset
 
+    if parts := product_files(name):
+        return set(parts)
     try:
         with gdal_environment(allow_network):
             dataset, files = open_dataset(name, allow_network=allow_network, threads=1)

@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from specklekit._errors import DataError, UsageError
+from specklekit.batch.built_in import find_recipe
+from specklekit.batch.inputs import Search
 from specklekit.batch.templates import check_template
-from specklekit.batch.text import decode, suggestion
+from specklekit.batch.text import decode
 from specklekit.parameters import stage_class, stage_names
 from specklekit.parameters.base import (
+    GEOTIFF,
     ReadsImage,
     Stage,
     WritesImage,
@@ -22,14 +25,18 @@ from specklekit.parameters.base import (
     named_files,
     paired_files,
 )
-from specklekit.parameters.options import PathLike, canonical
+from specklekit.parameters.despeckle import METHODS
+from specklekit.parameters.options import PathLike, canonical, suggestion
+from specklekit.parameters.products import ProductOptions
 
 log = logging.getLogger(__name__)
 
 _MAX_BYTES = 1 << 20
 # Keys of [input]. The first kind is spent once a stage has made a new image; the second is not
 # stored in that image, so later stages are told again.
-_ABOUT_THE_FILE = ("scale", "band", "nodata", "region")
+_OF_PRODUCTS = tuple(field.name for field in dataclasses.fields(ProductOptions))
+_ABOUT_THE_FILE = ("scale", "unpack", "band", "nodata", "region", *map(canonical, _OF_PRODUCTS))
+_CUTS = tuple(key for key in _ABOUT_THE_FILE if key not in ("scale", "unpack", "denoise"))
 _ABOUT_THE_SCENE = ("pixel-size", "range-axis", "allow-network")
 
 
@@ -57,14 +64,48 @@ class Step:
 class Recipe:
     """A checked recipe."""
 
-    path: Path
+    path: Path | None  # None for one that a command line stands for
     steps: tuple[Step, ...]
 
+    def __str__(self) -> str:
+        return str(self.path or f"specklekit {self.steps[0].stage.command}")
 
-def load_recipe(path: PathLike) -> Recipe:
-    """Read a recipe. Any mistake in it is a UsageError that names its place."""
+    @property
+    def folder(self) -> Path:
+        """Where the names of the files that it reads start from."""
+        return self.path.parent if self.path else Path.cwd()
+
+    @property
+    def search(self) -> Search:
+        """What counts as a scene in a folder.
+
+        A recipe that says nothing of products may well be meant for the TIFFs inside them.
+        """
+        stages = [step.stage for step in self.steps if step.source is None]
+        asked = {getattr(stage, name) for stage in stages for name in _OF_PRODUCTS}
+        if any(asked - {"none"}) or any(stage.command == "calibrate" for stage in stages):
+            return "products"
+        return "images" if self.path and "none" not in asked else "both"
+
+
+def recipe_of_command(kind: type[Stage], options: dict[str, Any], output: str | None) -> Recipe:
+    """Return the recipe of one stage that a command line with --out-dir stands for."""
+    files = (field.name for field in dataclasses.fields(kind) if field.metadata["kind"].file)
+    options = options | {
+        name: check_template(f"--{canonical(name)}", options[name])
+        for name in files
+        if name in options
+    }
+    template = None if output is None else Path(check_template("--output-name", output))
+    check_output(stage := kind(**options), template)
+    return Recipe(None, (Step(1, stage, options, template, None),))
+
+
+def load_recipe(name: PathLike) -> Recipe:
+    """Read a file, or a built-in recipe. Any mistake in it is a UsageError that names its place."""
+    path = find_recipe(name)
     with _within(str(path)):
-        document = _known_keys(_parse(Path(path)), ("stage", "input"))
+        document = _known_keys(_parse(path), ("stage", "input"))
         with _within("[input]"):
             reading = _known_keys(document.get("input", {}), _ABOUT_THE_FILE + _ABOUT_THE_SCENE)
             ReadsImage(**_as_fields(reading))
@@ -78,7 +119,7 @@ def load_recipe(path: PathLike) -> Recipe:
         unread = all(other.source != step.number for other in steps)
         if isinstance(step.stage, WritesImage) and unread and not step.written:
             log.warning("%s: %s has no output, so its image is thrown away", path, step)
-    return Recipe(Path(path).resolve(), tuple(steps))
+    return Recipe(path.resolve(), tuple(steps))
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -130,7 +171,9 @@ def _next_step(table: Any, reading: dict[str, Any], earlier: list[Step]) -> Step
         makers = [step for step in earlier if isinstance(step.stage, WritesImage)]
         options = _as_fields(_inherited(reading, makers, given) | given)
         if Path("{input}") in paired_files(kind(**options)):  # it reads the scene itself too
-            cuts = {key: reading[key] for key in ("band", "nodata", "region") if key in reading}
+            if makers and "unpack" in reading:
+                raise UsageError("cannot unpack {input} alone; name an unpacked copy instead")
+            cuts = _as_fields({key: reading[key] for key in _CUTS if key in reading})
             options = cuts | options
         stage = kind(**options)
         if output:
@@ -142,6 +185,10 @@ def _stage_kind(table: dict[str, Any]) -> type[Stage]:
     if "command" not in table:
         raise UsageError('needs a command, such as command = "bkf"')
     command = canonical(str(table["command"]))
+    if command in METHODS and command not in stage_names():
+        raise UsageError(
+            f'{command} is a method; write command = "despeckle", method = "{command}"'
+        )
     if command not in stage_names():
         raise UsageError(f"unknown command {command!r}; {suggestion(command, stage_names())}")
     if not issubclass(kind := stage_class(command), ReadsImage):
@@ -155,6 +202,8 @@ def _inherited(
     """Return the part of [input] that holds for the image that `makers` have made."""
     if not makers:
         return reading
+    if (picture := makers[-1].output) and picture.suffix.lower() not in GEOTIFF:
+        raise UsageError(f"cannot read {picture}, which is only a picture; make it a GeoTIFF")
     if "pixel-size" in reading and "pixel-size" not in given:
         for step in makers:
             if getattr(step.stage, "decimate", None) or getattr(step.stage, "spatial", None):

@@ -21,13 +21,13 @@ FORMAT = 1
 Record = dict[str, Any]
 
 
-def new_record(input: str, recipe: Path) -> Record:
+def new_record(input: str, recipe: str) -> Record:
     """Return the record of a scene on which work starts now."""
     return {
         "format": FORMAT,
         "version": VERSION,
         "input": input,
-        "recipe": str(recipe),
+        "recipe": recipe,
         "host": socket.gethostname(),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "seconds": None,
@@ -37,13 +37,16 @@ def new_record(input: str, recipe: Path) -> Record:
     }
 
 
+def record_lock(out_dir: Path) -> contextlib.AbstractContextManager[None]:
+    """Return the lock on the record: appending is not atomic on a network file system."""
+    return locked(out_dir / STATE_FOLDER / "locks" / "record")
+
+
 def append_record(out_dir: Path, record: Record) -> None:
     """Add a line. JSON's escapes keep it one line of ASCII, whatever the file names hold."""
     line = f"{json.dumps(record, allow_nan=False)}\n".encode()
     path = out_dir / RECORD_FILE
-    # Appending is not atomic on a network file system, hence the lock.
-    lock = locked(out_dir / STATE_FOLDER / "locks" / "record")
-    with writing(path), lock, path.open("a+b") as stream:
+    with writing(path), record_lock(out_dir), path.open("a+b") as stream:
         if stream.tell():
             stream.seek(-1, os.SEEK_END)
             if stream.read(1) != b"\n":  # a power cut or a full disk tore the last line

@@ -6,13 +6,18 @@ import logging
 import sys
 from collections.abc import Iterable, Iterator
 from os import PathLike
+from pathlib import Path
 
+from specklekit._errors import DataError
 from specklekit._scratch import sweep
 from specklekit.batch.cluster import cluster_workers
+from specklekit.batch.ledger import stamp
 from specklekit.batch.local import local_workers
 from specklekit.batch.orders import Messages, Order, Outcome, Workers
 from specklekit.batch.plan import Plan, make_plan
+from specklekit.batch.records import RECORD_FILE
 from specklekit.batch.resources import Resources
+from specklekit.batch.table import TABLE_FILE, write_table
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +38,7 @@ def run_recipe(
     Parameters
     ----------
     recipe
-        A TOML file of stages.
+        A TOML file of stages, or the name of a built-in recipe.
     inputs
         Files, folders or glob patterns.
     out_dir
@@ -61,11 +66,17 @@ def run_recipe(
     """
     resources = Resources.checked(jobs, scheduler, threads, memory)
     plan = make_plan(recipe, [inputs] if isinstance(inputs, str | PathLike) else inputs, out_dir)
+    return carry_out(plan, resources, force)
+
+
+def carry_out(plan: Plan, resources: Resources, force: bool) -> list[Outcome]:
+    """Bring a plan's scenes up to date, and return the outcome of each."""
     outcomes = {s.input.name: Outcome(s.input.name, "current", s.outputs) for s in plan.scenes}
     try:
         outcomes |= {outcome.input: outcome for outcome in _update(plan, resources, force)}
     finally:
         _sweep_folders(plan)
+        _refresh_table(plan.ledger.out_dir)
     return list(outcomes.values())
 
 
@@ -77,7 +88,7 @@ def _update(plan: Plan, resources: Resources, force: bool) -> list[Outcome]:
 
     jobs, threads, memory = resources.share(len(stale))
     orders = [
-        Order(scene, plan.recipe.path, plan.ledger, force, threads=threads, memory=memory)
+        Order(scene, str(plan.recipe), plan.ledger, force, threads=threads, memory=memory)
         for scene in stale
     ]
     hired = cluster_workers(resources.scheduler) if resources.scheduler else local_workers(jobs)
@@ -120,6 +131,16 @@ def _announce(outcome: Outcome, messages: Messages) -> None:
         log.error("%s: %s", outcome.input, outcome.error)
     else:
         log.info("%s: %s", outcome.input, "done" if outcome.status == "done" else "up to date")
+
+
+def _refresh_table(out_dir: Path) -> None:
+    """The results are safe by now, so a table that cannot be written fails nothing."""
+    record, table = stamp(out_dir / RECORD_FILE), stamp(out_dir / TABLE_FILE)
+    if record and not (table and table[1] > record[1]):
+        try:
+            write_table(out_dir)
+        except DataError as error:
+            log.warning("%s", error)
 
 
 def _sweep_folders(plan: Plan) -> None:

@@ -53,10 +53,10 @@ def lay_out(recipe: Recipe, input: Input, out_dir: Path) -> Scene:
                 needs.append(makers[template])
                 read[key] = out_dir / fill(template, input)
                 continue
-            read[key] = recipe.path.parent / fill(template, input)
+            read[key] = recipe.folder / fill(template, input)
             side_files.add(read[key])
             if is_fixed(template) and not os.path.lexists(read[key]):
-                raise DataError(f"{recipe.path}: {step}: {key} {read[key]} does not exist")
+                raise DataError(f"{recipe}: {step}: {key} {read[key]} does not exist")
         task = Task(
             step,
             written={key: out_dir / fill(name, input) for key, name in step.written.items()},
@@ -93,7 +93,7 @@ def _clash(first: Scene, first_task: Task, second: Scene, second_task: Task) -> 
         return f"both {first_task.step} and {second_task.step} would write it; rename one"
     return (
         f"both {first.input.name} and {second.input.name} would write it; "
-        "tell their outputs apart with {stem} or {parent}"
+        "tell their outputs apart with {stem} or {parent} in its name"
     )
 
 

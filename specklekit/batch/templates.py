@@ -8,7 +8,7 @@ from pathlib import Path
 
 from specklekit._errors import UsageError
 from specklekit.batch.inputs import Input
-from specklekit.batch.text import suggestion
+from specklekit.parameters.options import suggestion
 
 _PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 _NAMES = ("stem", "parent", "folder", "input")

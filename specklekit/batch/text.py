@@ -1,9 +1,7 @@
-"""Text as editors save it, and words as people misspell them."""
+"""Text as editors save it."""
 
 import codecs
-import difflib
 import re
-from collections.abc import Collection
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -34,9 +32,3 @@ def _encoding(data: bytes) -> str:
         if high_bytes.count(0) > 0.6 * len(high_bytes):
             return encoding
     return "utf-8"
-
-
-def suggestion(word: str, valid: Collection[str]) -> str:
-    """Return the end of a message about an unknown word: the nearest valid one, or all of them."""
-    nearest = difflib.get_close_matches(word, valid, n=1)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(valid)}"

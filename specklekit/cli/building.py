@@ -9,12 +9,18 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
+from specklekit._errors import UsageError
+from specklekit.cli.batches import any_path
+from specklekit.cli.calling import call_on_many, call_once, folder_options
 from specklekit.cli.console import verbosity_options
 from specklekit.cli.words import join_values
 from specklekit.jobs.reports import Report
 from specklekit.parameters import base
-from specklekit.parameters.options import Kind
+from specklekit.parameters.options import Kind, canonical
+from specklekit.parameters.products import ProductOptions
 
+SECTIONS = ("Options", "Shared options", "Options for products", "Options for many scenes")
+_OF_PRODUCTS = {field.name for field in dataclasses.fields(ProductOptions)}
 _SHARED = {field.name for field in dataclasses.fields(base.Filter)}
 
 
@@ -37,23 +43,38 @@ class _Text(click.ParamType):
         return [CompletionItem(name) for name in self.kind.choices if name.startswith(incomplete)]
 
 
-class _StageCommand(click.Command):
+class StageCommand(click.Command):
     """Lists a command's own options apart from those that all commands share."""
+
+    usages: list[str]  # the arguments of each form
+    batch_names: list[str]  # the options of the second
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         kinds = {p.opts[0]: p.type.kind for p in self.params if isinstance(p.type, _Text)}
         return super().parse_args(ctx, join_values(args, kinds))
 
+    def format_usage(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for prefix, usage in zip(("Usage: ", "   or: "), self.usages, strict=False):
+            formatter.write_usage(ctx.command_path, f"[OPTIONS] {usage}", prefix)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Options": [], "Shared options": []}
+        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in SECTIONS}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                shared = parameter.name in _SHARED or not parameter.expose_value
-                sections["Shared options" if shared else "Options"].append(row)
+                sections[self.section_of(parameter)].append(row)
         for heading, rows in sections.items():
             if rows:
                 with formatter.section(heading):
                     formatter.write_dl(rows)
+
+    def section_of(self, option: click.Option) -> str:
+        """Return the heading that an option is listed under."""
+        own, shared, products, many = SECTIONS
+        if option.name in self.batch_names:
+            return many
+        if option.name in _OF_PRODUCTS:
+            return products
+        return shared if option.name in _SHARED or not option.expose_value else own
 
 
 def stage_command(
@@ -71,26 +92,31 @@ def stage_command(
     """
     fields = {field.name: field for field in dataclasses.fields(stage)}
     parameters: list[click.Parameter] = []
+    words = []
     if argument := stage._argument:
         kind = _Text(fields.pop(argument).metadata["kind"])
         parameters.append(click.Argument([argument], type=kind))
-    if issubclass(stage, base.ReadsImage):
-        parameters.append(click.Argument(["input"], type=_any_path(), metavar=input_name))
-    if stage.formats:
-        parameters.append(click.Argument(["output"], type=_any_path()))
-    parameters += map(field_option, fields.values())
+        words.append(argument.upper())
+    parameters.append(click.Argument(["files"], type=any_path(), nargs=-1))
+    for_folders = folder_options(stage)
+    parameters += [*map(field_option, fields.values()), *for_folders, *verbosity_options()]
 
-    def callback(input: str | None = None, output: str | None = None, **options: Any) -> None:
-        chosen = stage(**given(options))
-        base.check_output(chosen, output)
-        from specklekit.jobs.execution import run  # only now the numerical libraries
+    def callback(files: tuple[str, ...], **typed: Any) -> None:
+        batch = given({name: typed.pop(name) for name in command.batch_names})
+        if "out_dir" in batch:
+            call_on_many(stage, given(typed), files, **batch)
+        elif batch:
+            raise UsageError(f"--{canonical(next(iter(batch)))} needs --out-dir")
+        else:
+            report = call_once(stage, given(typed), files)
+            if describe and typed["report"] != "-":
+                click.echo(describe(report))
 
-        report = run(chosen, input, output)
-        if describe and str(chosen.report) != "-":
-            click.echo(describe(report))
-
-    parameters += verbosity_options()
-    return _StageCommand(stage.command, params=parameters, callback=callback, help=_help(stage))
+    command = StageCommand(stage.command, params=parameters, callback=callback, help=_help(stage))
+    command.batch_names = [str(option.name) for option in for_folders]
+    words += [input_name] * bool(for_folders) + ["OUTPUT"] * bool(stage.formats)
+    command.usages = [" ".join(words)] + [f"{input_name}... --out-dir DIR"] * bool(for_folders)
+    return command
 
 
 def _help(stage: type[base.Stage]) -> str:
@@ -122,8 +148,3 @@ def field_option(field: dataclasses.Field) -> click.Option:
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """Return the options that the user typed."""
     return {name: value for name, value in options.items() if value not in (None, ())}
-
-
-def _any_path() -> click.Path:
-    """A missing or unreadable file is the data's fault, not the call's, so click must not check."""
-    return click.Path(readable=False)

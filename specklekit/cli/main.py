@@ -2,21 +2,23 @@
 
 import gc
 import importlib
-import os
 import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
-from types import FrameType, ModuleType
+from types import FrameType
+from typing import Any
 
 import click
 
 from specklekit._errors import SpecklekitError, UsageError
+from specklekit._machine import prepare_process
 from specklekit._version import VERSION
 from specklekit.cli import commands
 from specklekit.cli.building import stage_command
 from specklekit.cli.console import is_verbose, log, start_logging, verbosity_options
 from specklekit.parameters import stage_class, stage_names
+from specklekit.parameters.options import canonical, nearest
 
 
 class _Commands(click.Group):
@@ -30,6 +32,25 @@ class _Commands(click.Group):
             module = f"{commands.__name__}.{cmd_name.replace('-', '_')}"
             return importlib.import_module(module).command
         return stage_command(stage_class(cmd_name)) if cmd_name in stage_names() else None
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        word, names = args[0], self.list_commands(ctx)
+        if word not in names and not word.startswith("-") and not ctx.resilient_parsing:
+            raise UsageError(f"there is no command {word!r}; {_advice(word, names)}")
+        return super().resolve_command(ctx, args)
+
+
+def _advice(word: str, names: list[str]) -> str:
+    """A filter or a recipe is easily taken for a command."""
+    from specklekit.batch.built_in import built_in_recipes
+    from specklekit.parameters.despeckle import METHODS
+
+    lines = {name: f"despeckle --method {name}" for name in METHODS}
+    lines |= {name: f"run {name}" for name in built_in_recipes()}
+    lines |= {name: name for name in names}
+    word = canonical(word)
+    meant = word if word in lines else nearest(word, names) or nearest(word, lines)
+    return f"did you mean {lines[meant]}?" if meant else "see 'specklekit --help'"
 
 
 def _with_modules() -> list[str]:
@@ -85,10 +106,7 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     """The console script."""
-    # The engine's threads fill the cores, and idle BLAS threads would spin beside them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # pyFFTW's imitations of other libraries import scipy.fft and Dask, which takes half a second.
-    sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
+    prepare_process()
     gc.set_threshold(50_000)  # imports make many objects, and no garbage to look for
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)

@@ -1,14 +1,15 @@
 """The kinds of value that options take.
 
 Each kind parses text from a shell as well as values from a recipe or from Python, so that one
-check serves all three. A parser raises ValueError with the end of a sentence about the option.
+check serves all three. A parser raises ValueError with the end of a sentence about the option,
+and may add advice to it as a note.
 """
 
 import dataclasses
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -66,7 +67,10 @@ def choice(*names: str) -> Kind:
     def parse(value: Any) -> str:
         name = canonical(str(value))
         if name not in names:
-            raise ValueError(f"must be one of {', '.join(names)}")
+            error = ValueError(f"must be one of {', '.join(names)}")
+            if advice := _advice(name, names):
+                error.add_note(advice)
+            raise error
         return name
 
     return Kind(parse, "|".join(names), choices=names)
@@ -110,6 +114,30 @@ def split_values(text: str) -> list[str]:
 def canonical(name: str) -> str:
     """Spell a name as the command line does."""
     return name.strip().lower().replace("_", "-")
+
+
+def nearest(word: str, valid: Collection[str]) -> str | None:
+    """Return the valid word that was probably meant: one that is spelt alike, or a longer form."""
+    import difflib
+
+    alike = difflib.get_close_matches(word, valid, n=1)
+    longer = [name for name in valid if len(word) > 2 and word in name]
+    return longer[0] if len(longer) == 1 else alike[0] if alike else None
+
+
+def suggestion(word: str, valid: Collection[str]) -> str:
+    """Return the end of a message about an unknown word: the nearest valid one, or all of them."""
+    meant = nearest(word, valid)
+    return f"did you mean {meant}?" if meant else f"choose from {', '.join(valid)}"
+
+
+def _advice(word: str, choices: Collection[str]) -> str | None:
+    from specklekit.parameters import stage_names
+
+    if word in stage_names():
+        return f"{word} is a command of its own: specklekit {word}"
+    meant = nearest(word, choices)
+    return meant and f"did you mean {meant}?"
 
 
 def _as_float(value: Any) -> float:

@@ -1,5 +1,6 @@
 """What the tests of `run` share: small archives, and processes that stop where a test says."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from specklekit.batch import processing, runner
 from tests.support import ROOT, speckle, write
 
 FLATTEN = """
@@ -66,7 +68,7 @@ class Stagehand:
 
     def start(self, *arguments, module="specklekit", stderr=subprocess.PIPE, **variables):
         """Start a program as cron would: with no terminal, no HOME and next to no environment."""
-        process = subprocess.Popen(
+        child = subprocess.Popen(
             [sys.executable, "-m", module, *map(str, arguments)],
             env={"PYTHONPATH": f"{self.folder}{os.pathsep}{ROOT}", "PATH": os.defpath, **variables},
             stdin=subprocess.DEVNULL,
@@ -75,8 +77,8 @@ class Stagehand:
             text=True,
             start_new_session=True,
         )
-        self.started.append(process)
-        return process
+        self.started.append(child)
+        return child
 
     def hold(self, output):
         (self.folder / f"hold {output}").touch()
@@ -100,9 +102,9 @@ class Stagehand:
     def close(self):
         for mark in self.folder.glob("hold *"):
             mark.unlink()
-        for process in self.started:
-            process.kill()
-            process.communicate()
+        for child in self.started:
+            child.kill()
+            child.communicate()
         assert not list(self.folder.glob("refused *"))
 
 
@@ -111,6 +113,16 @@ def stagehand_fixture(tmp_path_factory):
     stagehand = Stagehand(tmp_path_factory.mktemp("hooks"))
     yield stagehand
     stagehand.close()
+
+
+@pytest.fixture(name="in_process")
+def in_process_fixture(cli, monkeypatch):
+    """Process scenes in this process, to spare starting workers."""
+
+    def carry_out(orders):
+        return ((order, processing.process(order)) for order in orders)
+
+    monkeypatch.setattr(runner, "local_workers", lambda count: contextlib.nullcontext(carry_out))
 
 
 def wait_for(condition):

@@ -74,8 +74,8 @@ def test_the_sonar_recipe_gains_the_looks_that_it_predicts(cli):
 @pytest.mark.skipif(not shutil.which("make", path=os.defpath), reason="needs make")
 def test_make_builds_in_parallel_and_then_does_nothing(cli):
     Path("scenes").mkdir()
-    for seed, stem in enumerate("ab"):
-        cli("simulate", "sea", f"scenes/{stem}.tif", "--size", 256, 256, "--seed", seed)
+    for seed, name in enumerate(["a.tif", "b.tiff"]):
+        cli("simulate", "sea", f"scenes/{name}", "--size", 256, 256, "--seed", seed)
     make = 'make -f "$MAKEFILE" -j2'
     variables = {"MAKEFILE": ROOT / "scripts/Makefile", "SPECKLEKIT": f'"{PROGRAM}"'}
     shell(make, **variables)

@@ -1,6 +1,5 @@
 """What a second run redoes. Scenes are processed in this process, to spare starting workers."""
 
-import contextlib
 import json
 import shutil
 from pathlib import Path
@@ -8,11 +7,10 @@ from pathlib import Path
 import pytest
 import rasterio.shutil
 
-from specklekit.batch import run_recipe, runner
-from specklekit.batch.processing import process
+from specklekit.batch import run_recipe
 from specklekit.batch.resources import Resources
 from specklekit.jobs import execution
-from tests.batch.support import FLATTEN, archive, records, temporaries
+from tests.batch.support import FLATTEN, archive, in_process_fixture, records, temporaries  # noqa: F401
 from tests.support import read, speckle, write
 
 RECIPE = """
@@ -34,13 +32,7 @@ command = "info"
 """
 EVERYTHING = [1, 2, 3, 4]
 
-
-@pytest.fixture(autouse=True)
-def no_worker_processes(cli, monkeypatch):
-    def carry_out(orders):
-        return ((order, process(order)) for order in orders)
-
-    monkeypatch.setattr(runner, "local_workers", lambda count: contextlib.nullcontext(carry_out))
+pytestmark = pytest.mark.usefixtures("in_process")
 
 
 def redone(inputs="in", out_dir="out", recipe="r.toml", **options):
@@ -205,13 +197,13 @@ def test_a_torn_record_does_not_spoil_the_next_line():
 
 
 def test_a_temporary_image_goes_as_soon_as_it_is_spent(monkeypatch):
-    run, kept = execution.run, []
+    run, kept = execution.execute, []
 
     def counting(*arguments):
         kept.append(sum(len(list(folder.glob("*.tif"))) for folder in temporaries()))
         return run(*arguments)
 
-    monkeypatch.setattr(execution, "run", counting)
+    monkeypatch.setattr(execution, "execute", counting)
     archive("a", recipe='[[stage]]\ncommand = "detrend"\nmode = "divide"\n' * 2 + FLATTEN)
     redone()
     assert kept == [0, 1, 1, 1]
@@ -231,13 +223,13 @@ def test_jobs_share_threads_and_memory(jobs, memory, scenes, expected):
 
 
 def test_each_stage_gets_its_share_unless_it_has_its_own(monkeypatch):
-    run, given = execution.run, []
+    run, given = execution.execute, []
 
     def noting(stage, *files):
         given.append((stage.threads, stage.memory >> 20))
         return run(stage, *files)
 
-    monkeypatch.setattr(execution, "run", noting)
+    monkeypatch.setattr(execution, "execute", noting)
     archive("a", "b", recipe=FLATTEN + "threads = 1")
     redone(jobs=2, threads=6, memory="1G")
     assert given == [(3, 512), (1, 512)] * 2

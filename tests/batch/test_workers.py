@@ -45,7 +45,8 @@ def test_a_recipe_gives_the_pixels_of_its_commands_and_says_nothing(cli, stageha
     report = cli("detrend", "1.tif", "2.tif", "--order", 1)
     assert np.array_equal(read("out/a.flat.tif", None), read("2.tif", None))
     kept = sorted(path.name for path in Path("out").iterdir())
-    assert (kept, temporaries()) == ([".specklekit", "a.flat.tif", "specklekit.jsonl"], [])
+    assert kept == [".specklekit", "a.flat.tif", "specklekit.csv", "specklekit.jsonl"]
+    assert not temporaries()
 
     # Scripts read these keys from records of any age, so none may go.
     [record] = records()
