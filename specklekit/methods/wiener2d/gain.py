@@ -30,8 +30,8 @@ class WienerGain:
     def __init__(
         self, floor: np.ndarray, taper: Taper, follow_floor: bool, passband: np.ndarray | None
     ):
-        self.floor, self.follow_floor = np.maximum(floor, 1e-12).astype(np.float32), follow_floor
-        self.passband = passband
+        self.floor = np.ascontiguousarray(np.maximum(floor, 1e-12), np.float32)
+        self.follow_floor, self.passband = follow_floor, passband
         self._yardstick = self.floor + np.float32(_MISFIT * self.floor.max())
         fine = np.interp(bin_radius(taper.side) / taper.side, _FINE, (0, 1))
         bent = np.interp(self.floor[fine == 1].mean() / self.floor.max(), _FALLEN, (1, 0))

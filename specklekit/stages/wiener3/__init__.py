@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _CRESTS = 2.25  # the thesis takes 150 taps for a longest wave of 67 pixels
 _LENGTHS = 20, 256
+_ROOM = 5  # lengths: on a smaller image the longest lags of the biased ACF lose over a fifth
 
 
 def run(job: Job[Wiener3]) -> list[Report]:
@@ -73,7 +74,8 @@ def _design(
         gain = _gain_for_power(job, band, PredictiveFilter(kernel, field.deviations))
     elif parameters.gain == "none":
         gain = 1.0
-    for message in advise(parameters, field, sampled, layout, standard, standard.length < wanted):
+    cramped = min(band.shape) < _ROOM * wanted
+    for message in advise(parameters, field, sampled, layout, standard, cramped):
         job.warn(f"{band.name}: {message}")
     return PredictiveFilter(kernel * gain, field.deviations), {
         "noise_extent": extent,

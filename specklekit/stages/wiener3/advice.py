@@ -22,7 +22,7 @@ def advise(
 ) -> Iterator[str]:
     """Yield warnings about `layout`; `standard` is the one that no option would have changed.
 
-    With `cramped`, the image's size cut the standard filter short.
+    With `cramped`, the image is hardly larger than the filter that its waves need.
     """
     extent = standard.alpha - 1
     if layout.alpha <= extent:
@@ -59,7 +59,7 @@ def advise(
     narrow = layout.alpha <= standard.alpha
     if narrow and share(longer) < _POOR and share(standard) < _POOR:
         cause = (
-            "is too small for a filter as long as its waves need"
+            "holds too few of its waves to design a good predictor on, or they are broad-band"
             if cramped
             else "its waves are too short or too broad-band to be predicted well across "
             f"a gap of {standard.alpha}"
