@@ -18,6 +18,7 @@ from specklekit.raster.blocks import Box, spread_tiles
 from specklekit.raster.marks import Marks
 from specklekit.raster.opening import cause
 from specklekit.raster.palettes import Palette
+from specklekit.raster.quiet import silence_hdf5
 from specklekit.raster.variables import band_name
 
 
@@ -88,7 +89,7 @@ class DatasetBand(Band):
         raw, missing = self._fetch(inside), self._masked(box)
         judged = not (0 in self._marks.values or self._zeros_are_data or self.auxiliary)
         if judged and (zero := raw == 0).any():
-            zero, doubtful = _padded(zero, inside, near, False), self._marks.spares_zero
+            zero, doubtful = zeros.padded(zero, inside, near, False), self._marks.spares_zero
             missing.append(zeros.zero_fill(zero, self._zeros_and_absent, box, shape, doubtful))
         raw = raw[box.within(inside)]
         missing += self._marks.missing(raw)
@@ -107,7 +108,7 @@ class DatasetBand(Band):
         inside = view.clipped(self._scene.dataset.shape)
         raw = self._fetch(inside)
         absent = np.logical_or.reduce([np.isnan(raw), *self._marks.missing(raw)])
-        return _padded(raw == 0, inside, view, False), _padded(absent, inside, view, True)
+        return zeros.padded(raw == 0, inside, view, False), zeros.padded(absent, inside, view, True)
 
     def _fetch(self, box: Box) -> np.ndarray:
         raw = self._decoded(self._scene.dataset.read, self.number, box)
@@ -123,6 +124,7 @@ class DatasetBand(Band):
     def _decoded(self, read: Callable[..., np.ndarray], number: int, box: Box) -> np.ndarray:
         try:
             with self._scene.lock:
+                silence_hdf5()
                 return read(number, window=Window(box.column, box.row, box.width, box.height))
         except RasterioError as error:
             raise DataError(f"{self.name}: is truncated or damaged: {cause(error)}") from error
@@ -133,9 +135,3 @@ def keep_zeros(band: Band) -> None:
     if isinstance(band, DatasetBand):
         band._zeros_are_data = True
         band._marks.values.discard(0)
-
-
-def _padded(mask: np.ndarray, inside: Box, view: Box, beyond: bool) -> np.ndarray:
-    whole = np.full(view.shape, beyond)
-    whole[inside.within(view)] = mask
-    return whole

@@ -1,7 +1,6 @@
 """Writing a GeoTIFF block by block, and proving that the disk holds what was written."""
 
 import contextlib
-import ctypes
 import functools
 import logging
 import shutil
@@ -25,6 +24,7 @@ from specklekit.raster.blocks import TILE, Box
 from specklekit.raster.flushing import Flusher
 from specklekit.raster.grid import Grid
 from specklekit.raster.opening import cause
+from specklekit.raster.quiet import silence_libtiff
 
 _LOSSY = {"NBITS", "DISCARD_LSB", "MAX_Z_ERROR"}
 _PICTURE_CODECS = {"JPEG", "WEBP"}
@@ -69,7 +69,7 @@ class ImageWriter:
         if grid.pixel_is_point and grid.gcps:
             drift = _control_point_drift()
             grid = replace(grid, gcps=grid.cropped(Box(drift, drift, *grid.shape)).gcps)
-        _silence_libtiff()
+        silence_libtiff()
         if "COMPRESS" in self._options:
             _check_codec(self._options["COMPRESS"], dtype)
         with self._explained(), _refusing_bad_options():
@@ -195,13 +195,6 @@ def _control_point_drift() -> int:
             probe.update_tags(AREA_OR_POINT="Point")
         with file.open() as probe:
             return round(probe.gcps[0][0].row)
-
-
-@functools.cache
-def _silence_libtiff() -> None:
-    """libtiff prints each failed write to standard error itself, past GDAL; we report it once."""
-    with contextlib.suppress(OSError, AttributeError):
-        ctypes.CDLL(rasterio._err.__file__).TIFFSetErrorHandler(None)
 
 
 def _window(box: Box) -> Window:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,14 +10,12 @@ import numpy as np
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
 from specklekit.raster.dataset_band import keep_zeros
-from specklekit.raster.names import part_and_stem
+from specklekit.raster.names import NUMBERED, POLARISED, part_and_stem
 from specklekit.raster.scales import Verdict
 
 OFF_DIAGONAL = "is off the diagonal of a covariance matrix"
 #: Stands in for the name of an element that was known by its values, in the files made from it.
 _ELEMENT_TAG = "MATRIX_ELEMENT"
-_NUMBERED = re.compile(r"(?<![a-z0-9])([ct])_?([1-4])_?([1-4])(?![0-9])", re.IGNORECASE)
-_POLARISED = re.compile(r"(?<![a-z])([hvrl][hv])([hvrl][hv])(?![a-z])", re.IGNORECASE)
 
 #: The bands at each (row, column), by part: "real", "imaginary", or None for a whole element.
 _Places = dict[tuple[int, int], dict[str | None, Band]]
@@ -86,9 +83,9 @@ def named_matrices(bands: Sequence[Band]) -> tuple[list[Band], list[Matrix]]:
     channels: list[str] = []
     for band in bands:
         name = band.tags.get(_ELEMENT_TAG) or band.description or ""
-        if found := _NUMBERED.search(name):
+        if found := NUMBERED.search(name):
             letter, place = found[1].upper(), (int(found[2]), int(found[3]))
-        elif found := _POLARISED.search(name):
+        elif found := POLARISED.search(name):
             first, second = found[1].upper(), found[2].upper()
             channels += [channel for channel in (first, second) if channel not in channels]
             letter, place = "C", (channels.index(first), channels.index(second))

@@ -12,7 +12,8 @@ from rasterio.io import DatasetReader
 from specklekit import _limits
 from specklekit._errors import DataError
 from specklekit.raster import variables
-from specklekit.raster.locations import NotLocalError, locate_input
+from specklekit.raster.locations import Location, NotLocalError, locate_input
+from specklekit.raster.quiet import silence_hdf5
 from specklekit.raster.references import References, check_length, item_bytes
 
 _BLOCK_BYTES = 2 << 30
@@ -35,6 +36,7 @@ def open_dataset(
 ) -> tuple[DatasetReader, set[Path]]:
     """Open an image; return it with the local files that it is made of."""
     references = References(name, allow_network)
+    silence_hdf5()
     try:
         with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
             dataset = _open(name, references, allow_network, threads)
@@ -74,7 +76,11 @@ def _open(name: str, references: References, allow_network: bool, threads: int) 
         return _open_anywhere(name)
     drivers = references.follow(location)
     with rasterio.Env(GDAL_NUM_THREADS=str(threads)):  # compressed blocks decode in parallel
-        dataset = DatasetReader(location.gdal_name, driver=drivers, sharing=False)
+        try:
+            dataset = DatasetReader(location.gdal_name, driver=drivers, sharing=False)
+        except RasterioError:
+            _explain_container(name, location)
+            raise
         if not dataset.count:
             with dataset:
                 location = replace(location, part=variables.only_image(name, dataset))
@@ -85,6 +91,19 @@ def _open(name: str, references: References, allow_network: bool, threads: int) 
         dataset.close()
         raise
     return variables.with_axes(location, dataset)
+
+
+def _explain_container(name: str, location: Location) -> None:
+    """GDAL says only that it does not know a NetCDF or HDF5 file that it cannot open."""
+    driver = {b"CDF": "netCDF", b"\x89HD": "HDF5"}.get(location.read(3))
+    with rasterio.Env() as gdal:
+        if driver and driver not in gdal.drivers():
+            raise DataError(
+                f"{name}: this GDAL has no {driver} driver; "
+                f"with conda, install libgdal-{driver.lower()}"
+            )
+    if driver and not location.part and not location.archive:
+        raise DataError(f"{name}: is truncated or damaged: it is no whole {driver} file")
 
 
 def _open_anywhere(name: str) -> DatasetReader:

@@ -1,6 +1,5 @@
 """Two real bands that are one complex image: I and Q, or a magnitude and a phase."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +7,7 @@ import numpy as np
 from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
 from specklekit.raster.dataset_band import DatasetBand, keep_zeros
-from specklekit.raster.names import part_and_stem
-
-# An interferogram has a magnitude and a phase too, but it is no single-look image.
-_INTERFEROGRAM = re.compile(r"ifg|interf|unw|(?<![a-z])coh", re.IGNORECASE)
+from specklekit.raster.names import names_interferogram, part_and_stem
 
 
 class PolarBand(Band):
@@ -38,14 +34,14 @@ class PolarBand(Band):
 def joined_pairs(bands: Sequence[Band]) -> list[Band]:
     """Return the bands, with each pair replaced by one complex band in its first one's place."""
     result = list(bands)
+    bands = [band for band in bands if not names_interferogram(band.description)]
     for first, second in _named(bands, "real", "imaginary"):
         if isinstance(first, DatasetBand) and isinstance(second, DatasetBand):
             result[result.index(first)] = joined = first.with_quadrature(second)
             joined.description = part_and_stem(first.description)[1] or None
             result.remove(second)
-    for first, second in _named(result, "magnitude", "phase") or _unnamed_polar(result):
-        names = f"{first.description} {second.description}"
-        if not _INTERFEROGRAM.search(names) and (turn := _full_turn(second)):
+    for first, second in _named(bands, "magnitude", "phase") or _unnamed_polar(bands):
+        if turn := _full_turn(second):
             result[result.index(first)] = PolarBand(first, second, turn)
             result.remove(second)
     return result

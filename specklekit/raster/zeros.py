@@ -149,3 +149,26 @@ def _grown(mask: np.ndarray) -> np.ndarray:
         wide[1:] |= narrow[:-1]
         wide[:-1] |= narrow[1:]
     return grown
+
+
+def read_without_fill(read: Callable[[Box], np.ndarray], box: Box, scene: Pair) -> np.ndarray:
+    """Return a box with its fill as NaN. `read` gives new floats for any box within the scene."""
+
+    def view(wider: Box) -> tuple[np.ndarray, np.ndarray]:
+        inside = wider.clipped(scene)
+        found = read(inside)
+        return padded(found == 0, inside, wider, False), padded(
+            np.isnan(found), inside, wider, True
+        )
+
+    values = read(box)
+    if (values == 0).any():
+        values[zero_fill(view(box.grown((MARGIN, MARGIN)))[0], view, box, scene, False)] = np.nan
+    return values
+
+
+def padded(mask: np.ndarray, inside: Box, view: Box, beyond: bool) -> np.ndarray:
+    """Return the mask of a view, from that of its part within the scene."""
+    whole = np.full(view.shape, beyond)
+    whole[inside.within(view)] = mask
+    return whole
