@@ -1,5 +1,6 @@
 """Running any stage: the steps before and after its own work."""
 
+import contextlib
 import importlib
 import json
 import os
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from specklekit._errors import DataError, UsageError
 from specklekit._version import VERSION
+from specklekit.jobs.inputs import settled
 from specklekit.jobs.job import Job, lasting_tags
 from specklekit.jobs.reports import Report, plain, to_json
 from specklekit.parameters.base import (
@@ -23,6 +25,7 @@ from specklekit.parameters.base import (
     settings,
 )
 from specklekit.parameters.options import PathLike
+from specklekit.products.source import ProductSource
 from specklekit.raster.opening import gdal_environment
 from specklekit.raster.outputs import Outputs
 
@@ -72,20 +75,23 @@ def execute(
         job = Job(stage, outputs)
         if output is not None:
             job.output = Path(output)
-            if not several:
+            if several:
+                _make_folder(job.output, outputs)
+            else:
                 outputs.claim(job.output)
         for path in named_files(stage, "written").values():
             outputs.claim(path)
         outputs.protect(named_files(stage, "read").values())
         if single is not None:
             job.source = job.open(single, label=label, may_be_cut=bool(paired_files(stage)))
+            stage = job.parameters = settled(stage, job.source)
         elif isinstance(input, Sequence):
             job.inputs = list(input)
         try:
-            bands = plain(work.run(job))
+            bands = plain([_completed(job, band) for band in work.run(job)])
         except MemoryError as error:
             raise DataError(f"{input or output}: ran out of memory; lower --memory") from error
-        for message in outputs.warnings:
+        for message in (*(job.source.warnings if single else ()), *outputs.warnings):
             job.warn(message)
         report = {
             "command": stage.command,
@@ -96,10 +102,33 @@ def execute(
             "bands": bands,
             "warnings": job.warnings,
         }
+        if single and isinstance(job.source, ProductSource):
+            report["product"] = plain(job.source.product.facts)
         _finish(job, report, lasting_tags(job.source.tags) if single is not None else {})
     if str(stage.report) == "-":
         sys.stdout.write(to_json(report))
     return report
+
+
+def _make_folder(folder: Path, outputs: Outputs) -> None:
+    """Make the folder for a stage's outputs. A new one goes again if it stays empty."""
+
+    def remove() -> None:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+    if not folder.is_dir():
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            raise DataError(f"{folder}: cannot be made: {error.strerror}") from error
+        outputs.callback(remove)
+
+
+def _completed(job: Job, band: Report) -> Report:
+    """Add what the shared layer has measured to a stage's report of a band."""
+    findings = job.findings.get(band.get("band", 0), {})
+    return band | {key: value for key, value in findings.items() if key not in band}
 
 
 def _resolved(stage: Stage, bands: list[Report]) -> dict[str, Any]:

@@ -1,17 +1,19 @@
 """The shape of every image filter: for each band, measure, then apply."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from specklekit._errors import DataError
+from specklekit.jobs.balance import MeanBalance
 from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.preparation import Prepared
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import BlockFilter
+from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.raster.band import Band, Domain
 from specklekit.raster.image_writer import ImageWriter
-from specklekit.raster.scales import from_intensity
+from specklekit.raster.scales import from_intensity, to_intensity
 
 #: A band's filter, and what the report should say of it.
 Designed = tuple[BlockFilter, Report]
@@ -33,6 +35,7 @@ def filter_bands(
     *,
     scale: str | None = None,
     plot: bool = True,
+    as_stored: bool = False,
 ) -> list[Report]:
     """Filter every band of the input into the output, and return the bands' reports.
 
@@ -44,6 +47,8 @@ def filter_bands(
         The scale of the result, where it is not the input's.
     plot
         Whether --plot gets the standard before-and-after figure.
+    as_stored
+        Hand a filter of intensity the file's own pixels, and not the `job.prepared` band.
     """
     if job.source.matrices:
         job.source.refuse_matrices(job.parameters.command)
@@ -55,20 +60,51 @@ def filter_bands(
             copy_band(job, band, writer, index)
         else:
             job.check_domain(band, domain)
+            as_it_is = as_stored or domain != "intensity"
+            prepared = Prepared(band) if as_it_is else job.prepared(band)
             with about(band):
-                method, findings = design(band)
-            report |= findings
-            label_like(writer, index, band, scale or band.scale)
-            stored = band.scale if domain == "intensity" else "intensity"
-            restore = functools.partial(from_intensity, scale=stored)
-            for origin, values in job.engine.apply(band, method, domain, restore):
+                method, findings = design(prepared.band)
+            written = scale or output_scale(job, band)
+            label_like(writer, index, band, written)
+            blocks, balance = filtered(job, prepared, method, domain, written)
+            for origin, values in blocks:
                 writer.write(index, origin, values)
+            report |= findings | {"mean_change_db": balance.change_db}
         reports.append(report)
     if plot and job.parameters.plot:
         from specklekit.plots.images import before_and_after
 
         job.save(before_and_after(*preview(job, writer), title=title(job)))
     return reports
+
+
+def filtered(
+    job: Job, prepared: Prepared, method: BlockFilter, domain: Domain, scale: str
+) -> tuple[Iterator[tuple[Pair, np.ndarray]], MeanBalance]:
+    """Return a band's results on its stored grid and in `scale`, and the balance that they fill."""
+    band = prepared.band
+    seen = "intensity" if domain != "stored" else band.scale
+    balance = MeanBalance(method, None if "field" in (seen, scale) else seen, prepared)
+
+    def convert(values: np.ndarray) -> np.ndarray:
+        if scale in (seen, "field"):
+            return values
+        return from_intensity(to_intensity(values, seen), scale)
+
+    blocks = job.engine.apply(band, balance, domain, convert)
+    if prepared.grid:
+        blocks = prepared.grid.expanded(blocks, lambda v: from_intensity(v, scale))
+    return blocks, balance
+
+
+def output_scale(job: Job, band: Band) -> str:
+    """Return the scale to write a band in: its own, unless --output-scale names another."""
+    chosen = getattr(job.parameters, "output_scale", "auto")
+    if chosen != "auto" and band.scale == "field":
+        raise DataError(
+            f"{band.name}: is a signed field, which has no {chosen}; omit --output-scale"
+        )
+    return band.scale if chosen == "auto" else chosen
 
 
 def noise_domain(job: Job, *, speckle_given: bool, linear_given: bool) -> Domain:

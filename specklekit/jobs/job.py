@@ -3,12 +3,15 @@
 import contextlib
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from specklekit._errors import DataError
 from specklekit._machine import available_cores
 from specklekit.jobs.inputs import open_source
+from specklekit.jobs.preparation import Prepared, prepare
+from specklekit.jobs.reports import Report
 from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.base import Stage
@@ -20,6 +23,7 @@ from specklekit.raster.image_writer import ImageWriter
 from specklekit.raster.outputs import Outputs
 from specklekit.raster.scales import SCALE_TAG, renamed_for_scale
 from specklekit.raster.source import Source
+from specklekit.raster.views import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +32,8 @@ log = logging.getLogger(__name__)
 
 Parameters = TypeVar("Parameters", bound=Stage)
 
+_PLAUSIBLE_LOOKS = (0.6, 500.0)  # the coarsest Sentinel-1 product has 400
+_FEWEST_PIXELS = 900  # with fewer, the looks are uncertain by over 10%
 # Tags that describe the input's pixels or storage, and would be false of the output's.
 _STALE_TAGS = (
     "STATISTICS_",
@@ -57,6 +63,9 @@ class Job(Generic[Parameters]):
         self.outputs = outputs
         self.engine = Engine(parameters.threads or available_cores(), int(parameters.memory))
         self.warnings: list[str] = []
+        #: What the shared layer has measured of each of the input's bands, by band number.
+        self.findings: dict[int, Report] = {}
+        self._prepared: dict[Band, Prepared] = {}
         self.images: list[ImageWriter] = []
         self.own_tags: dict[ImageWriter, dict[str, str]] = {}
 
@@ -107,15 +116,60 @@ class Job(Generic[Parameters]):
                 + "set --scale, or go back to the original and detrend it with --mode divide"
             )
         if band.verdict.doubt:
-            self.warn(f"{band.name}: {band.verdict.doubt}; set --scale if that is wrong")
+            self.warn(f"{band.name}: {band.verdict.doubt}")
 
-    def speckle(self, band: Band, looks: float | None = None) -> Speckle:
-        """Measure a band's speckle. Given `looks`, only its correlation is measured."""
+    def prepared(self, band: Band) -> Prepared:
+        """Return a band as speckle models need it: on its true grid, with its noise put back."""
+        if band not in self._prepared:
+            looks = getattr(self.parameters, "looks", None)
+            oversampling = getattr(self.parameters, "oversampling", None)
+            found = self._prepared[band] = prepare(self.engine, band, oversampling, looks)
+            self._note(band, found.findings)
+            if found.grid:
+                factors = found.band.coarseness
+                log.info("%s: is oversampled %.3g × %.3g times", band.name, *factors)
+            if found.pedestal:
+                log.info("%s: had noise of about %.3g subtracted", band.name, found.pedestal)
+        return self._prepared[band]
+
+    def speckle(self, band: Band, looks: float | None = None, doubting: bool = True) -> Speckle:
+        """Measure a band's speckle. Given `looks`, only its correlation is measured.
+
+        The looks are those of the `prepared` band, and the correlation is on this band's own grid.
+        Without `doubting`, an estimate is returned as it is, however unlikely.
+        """
+        view = band if isinstance(band, View) else self.prepared(band).band
+        measured = looks is None and not _original(band).is_complex
         with about(band):
-            found = measure_speckle(band.sample("intensity"), looks)
+            found = measure_speckle(view.sample("intensity"), None if measured else looks or 1.0)
+        if measured:
+            if doubting:
+                self._question(band, found)
+            found = replace(found, looks=max(found.looks, 1.0))  # the rest is texture
+        if view is not band:
+            found = found.stretched(view.coarseness)
         correlation = found.neighbour_correlation
         log.info("%s: %.2f looks, correlation %.2f, %.2f", band.name, found.looks, *correlation)
         return found
+
+    def _question(self, band: Band, found: Speckle) -> None:
+        """Report what an estimate stands on, and warn of one that cannot be trusted."""
+        self._note(band, {"looks_support": found.support})
+        fewest, most = _PLAUSIBLE_LOOKS
+        ours = "SPECKLEKIT_COMMAND" in _original(band).file_tags  # a filtered image has any number
+        if found.looks < fewest:
+            doubt = f"seems to have {found.looks:.2f} looks, fewer than speckle can, so 1 is taken"
+        elif found.looks > most and not ours:
+            doubt = f"seems to have {found.looks:.0f} looks, more than a radar image has"
+        elif found.pixels < _FEWEST_PIXELS:
+            doubt = f"its {found.looks:.2f} looks stand on only {found.pixels} flat pixels"
+        else:
+            return
+        self.warn(f"{band.name}: {doubt}; check --scale, or give the filter --looks")
+
+    def _note(self, band: Band, findings: Report) -> None:
+        if hasattr(self, "source") and _original(band) in self.source.bands:
+            self.findings.setdefault(band.number, {}).update(findings)
 
     def image(
         self,
@@ -148,6 +202,10 @@ class Job(Generic[Parameters]):
             from specklekit.plots.style import save_figure
 
             save_figure(figure, draft)
+
+
+def _original(band: Band) -> Band:
+    return _original(band.band) if isinstance(band, View) else band
 
 
 @contextlib.contextmanager

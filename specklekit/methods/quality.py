@@ -5,20 +5,14 @@ margin of `HALO` pixels, and a pixel counts only where both images have it.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from specklekit.methods.classic.window import window_moments
-from specklekit.methods.speckle.patches import cut_patches
 
 _SSIM_WINDOW = 7
 HALO = _SSIM_WINDOW // 2
-
-_PATCH_SIDES = (32, 16, 8)  # the largest that fits is used
-_CALM_SHARE = 0.1
-_CALM_FACTOR = 2.5  # keeps nearly all of a uniform scene, where a choice could only add bias
 
 
 @dataclass(frozen=True)
@@ -158,28 +152,6 @@ class Residual:
 def ratio_image(result: np.ndarray, noisy: np.ndarray) -> np.ndarray:
     """Return noisy/result, and NaN where the result is not positive."""
     return noisy / np.where(result > 0, result.astype(float), np.nan)
-
-
-def flat_looks(results: Sequence[np.ndarray], noisy: Sequence[np.ndarray]) -> tuple[float, float]:
-    """Return mean²/variance of the result, and of the noisy image, where the scene is flattest.
-
-    Both come as the same tiles of intensity. The result says where that is, since it shows the
-    scene better. Each figure is a median over those patches; NaN if there are none.
-    """
-    for side in _PATCH_SIDES:
-        after, before = (_roughness(tiles, side) for tiles in (results, noisy))
-        whole = np.isfinite(after) & np.isfinite(before)
-        if whole.any():
-            calm = whole & (after <= _CALM_FACTOR * np.quantile(after[whole], _CALM_SHARE))
-            return _quotient(1, np.median(after[calm])), _quotient(1, np.median(before[calm]))
-    return math.nan, math.nan
-
-
-def _roughness(tiles: Sequence[np.ndarray], side: int) -> np.ndarray:
-    """Return variance/mean² of each patch."""
-    patches = np.concatenate([cut_patches(tile, side) for tile in tiles]).astype(float)
-    mean = patches.mean(axis=(1, 2))
-    return patches.var(axis=(1, 2), ddof=1) / np.where(mean > 0, mean, np.nan) ** 2
 
 
 def _similarity(a: np.ndarray, b: np.ndarray, peak: float) -> np.ndarray:

@@ -102,6 +102,11 @@ class ReadsImage(ProductOptions, Stage):
         several(number(1e-6, 1e6), "ROW_M COL_M"),
         "Metres between rows and between columns. [default: from the file]",
     )
+    oversampling: Sequence[float] | None = option(
+        None,
+        several(number(1, 64), "ROWS COLS"),
+        "Stored pixels for each true one, in a resampled image; 1 1 is none. [default: measured]",
+    )
     range_axis: str = option(
         "columns", choice("columns", "rows"), "The index that range grows with."
     )
@@ -145,6 +150,17 @@ class Segmented(ReadsImage):
 @dataclass(frozen=True, kw_only=True)
 class Filter(WritesImage, ReadsImage):
     """Image in, image out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Despeckler(Filter):
+    """A filter whose result is backscatter, in any scale."""
+
+    output_scale: str = option(
+        "auto",
+        choice("auto", "intensity", "amplitude", "db"),
+        "The scale to write. [default: the input's]",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,7 @@ class Detrend(Filter):
     """
 
     command = "detrend"
+    _keeps_backscatter = False
 
     order: int = option(3, whole(0, 10), "The polynomial's total degree.")
     mode: str = option(

@@ -32,7 +32,8 @@ def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the extension names."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path, dpi=130)
+        signature = {"Software": "specklekit"} if path.suffix == ".png" else None
+        figure.savefig(path, dpi=130, metadata=signature)
 
 
 def stretch(values: np.ndarray, cut: float = 1.0) -> tuple[float, float]:

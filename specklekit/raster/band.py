@@ -2,6 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -9,7 +10,10 @@ import numpy as np
 
 from specklekit._errors import DataError
 from specklekit.methods.blockwise import Pair
-from specklekit.raster import scales
+from specklekit.methods.resampling.lines import on_true_lines, settled_kernel
+from specklekit.methods.resampling.signs import Signs, read_signs
+from specklekit.raster import guessing, scales
+from specklekit.raster.annotations import Axis, Burst
 from specklekit.raster.blocks import Box, central, spread_tiles
 
 #: "stored" is the file's values after its scale and offset, complex ones as intensity.
@@ -29,6 +33,15 @@ class Band(ABC):
     auxiliary: str | None = None
     #: Whether the values are whole numbers, stored as such.
     is_integer = False
+    #: The spectrum between rows and between columns, where a product states it.
+    axes: tuple[Axis, Axis] | None = None
+    #: The parts of a complex band that have a phase of their own.
+    bursts: tuple[Burst, ...] = ()
+    #: The thermal noise of a box, where it is to be subtracted from a filter's result.
+    noise: Callable[[Box], np.ndarray] | None = None
+
+    #: Stored pixels for each of this band's, between rows and between columns.
+    coarseness = (1.0, 1.0)
 
     def __init__(self, number: int, name: str, shape: Pair, scale: str = "auto"):
         self.number, self.name, self.shape = number, name, shape
@@ -52,10 +65,10 @@ class Band(ABC):
         if self.is_complex:
             return scales.Verdict("intensity", "complex data, read as squared magnitude")
         if self._given_scale != "auto":
-            doubt = scales.doubt_about(self._given_scale, self.survey) if self.survey else None
-            return scales.Verdict(self._given_scale, "given with --scale", doubt)
+            given = scales.Verdict(self._given_scale, "given with --scale")
+            return guessing.checked(given.scale, self._true_survey()) if self.survey else given
         tags = {key.upper(): value for key, value in (self.file_tags | self.tags).items()}
-        guess = scales.scale_from_values(self.survey, self.is_integer) if self.survey else None
+        guess = self._guess()
         stated = scales.scale_from_labels(
             {
                 f"the tag {scales.SCALE_TAG}": tags.get(scales.SCALE_TAG),
@@ -65,11 +78,27 @@ class Band(ABC):
                 "the band's name": self.description,
             }
         )
-        if stated and guess and guess.scale == "db" and stated.scale in ("intensity", "amplitude"):
-            doubt = f"{stated.reason}, but {guess.reason}"
-            return scales.Verdict(stated.scale, stated.reason, doubt)
-        guess = guess or scales.Verdict("intensity", "no valid pixels to judge by")
+        if stated and guess.scale == "db" and scales.SCALE_TAG not in tags:
+            if stated.scale == "db":
+                return replace(stated, refusal=guess.refusal)
+            if stated.scale != "field":
+                doubt = f"{stated.reason}, but {guess.reason}; {guessing.SET_SCALE}"
+                return replace(stated, doubt=doubt)
         return stated or replace(guess, guessed=True)
+
+    def _guess(self) -> scales.Verdict:
+        if not self.survey:
+            return scales.Verdict("intensity", "no valid pixels to judge by")
+        return guessing.scale_from_values(self._true_survey(), self.is_integer)
+
+    def _true_survey(self) -> list[np.ndarray]:
+        """The survey without repeated or interpolated pixels, which would hide speckle's shape."""
+        down, across = self.resampling
+        if (largest := max(down.factor, across.factor)) == 1:
+            return self.survey
+        tiles = self.sample("stored", 1024, 6) if largest > 3 else self.survey
+        thinned = (on_true_lines(on_true_lines(tile, down).T, across).T for tile in tiles)
+        return [tile for tile in thinned if not np.isnan(tile).all()] or self.survey
 
     @functools.cached_property
     def survey(self) -> list[np.ndarray]:
@@ -78,6 +107,12 @@ class Band(ABC):
 
     def _take_survey(self) -> list[np.ndarray]:
         return self.sample("stored")
+
+    @functools.cached_property
+    def resampling(self) -> tuple[Signs, Signs]:
+        """Whether an export has made the rows, and the columns, finer than the image's own."""
+        down, across = read_signs(self.survey), read_signs([tile.T for tile in self.survey])
+        return settled_kernel(self.survey, down, across)
 
     @functools.cached_property
     def is_constant(self) -> bool:
@@ -138,6 +173,8 @@ class Band(ABC):
             with np.errstate(over="ignore"):
                 values = np.square(values.real) + np.square(values.imag)
         elif domain == "intensity" and self.scale != "intensity":
+            if self.verdict.refusal:
+                raise DataError(f"{self.name}: {self.verdict.refusal}")
             values = scales.to_intensity(values, self.scale)
         else:
             return values

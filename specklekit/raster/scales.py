@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.speckle.patches import cut_patches
-
 SCALE_TAG = "SPECKLEKIT_SCALE"
 
 _WORDS = {
@@ -20,12 +18,14 @@ _SMALLEST = np.finfo(np.float32).tiny
 
 @dataclass(frozen=True)
 class Verdict:
-    """A scale, the reason for it, and any doubt that a user should hear of."""
+    """A scale, the reason for it, and any doubt that a user should hear of, with its remedy."""
 
     scale: str
     reason: str
     doubt: str | None = None
     guessed: bool = False
+    #: Why the values cannot be turned into intensity at all, if they cannot.
+    refusal: str | None = None
 
 
 def to_intensity(values: np.ndarray, scale: str) -> np.ndarray:
@@ -60,58 +60,3 @@ def scale_from_labels(labels: dict[str, str | None]) -> Verdict | None:
 def renamed_for_scale(name: str, old: str, new: str) -> str:
     """Return a band's name with any word for its old scale replaced."""
     return re.sub(rf"(?i)(?<![a-z])({'|'.join(_WORDS[old])})(?![a-z])", new, name)
-
-
-def doubt_about(scale: str, tiles: list[np.ndarray]) -> str | None:
-    """Say why sampled values can hardly have a scale that was given, if they cannot."""
-    negative = np.mean(np.concatenate([tile[np.isfinite(tile)][::5] for tile in tiles]) < 0)
-    if negative > {"amplitude": 0.3, "intensity": 0.5}.get(scale, 1):
-        return f"taken as {scale}, but {negative:.0%} of the values are negative"
-    if scale == "db" and not negative:
-        skewness, _ = _skewness_and_contrast(tiles)
-        if len(skewness) and np.median(skewness) > 0.4:
-            return "taken as dB, but the values are distributed like intensity or amplitude"
-    return None
-
-
-def scale_from_values(tiles: list[np.ndarray], integer: bool) -> Verdict:
-    """Guess the scale from sampled values, with a doubt where their distribution disagrees."""
-    values = np.concatenate([tile[np.isfinite(tile)][::5] for tile in tiles]).astype(float)
-    negative = np.mean(values < 0)
-    if 0.3 < negative < 0.7 and abs(values.mean()) < 0.25 * values.std():
-        return Verdict("field", "the values lie evenly about zero")
-    if negative > 0.5:
-        doubt = "the values are negative integers, taken as whole dB" if integer else None
-        return Verdict("db", "most values are below zero", doubt)
-    scale, reason = ("amplitude", "integer") if integer else ("intensity", "floating-point")
-    if negative > (0 if integer else 0.3):
-        likely = f"{negative:.0%} of the values are negative"
-    elif not integer and (other := _scale_by_skewness(tiles)):
-        likely = f"the values are distributed like {other}"
-    else:
-        return Verdict(scale, f"{reason} values")
-    return Verdict(scale, f"{reason} values", f"taken as {scale}, but {likely}")
-
-
-def _skewness_and_contrast(tiles: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Return those of small patches that are positive and vary; of none, if there are too few."""
-    patches = np.concatenate([cut_patches(tile, 16) for tile in tiles]).reshape(-1, 256)
-    patches = patches[:: 1 + len(patches) // 2000].astype(float)
-    patches = patches[np.isfinite(patches).all(axis=1)]
-    mean, spread = patches.mean(axis=1), patches.std(axis=1)
-    usable = (spread > 0.03 * np.abs(mean)) & (mean > 0)
-    usable &= usable.sum() >= 12
-    standard = (patches[usable] - mean[usable, None]) / spread[usable, None]
-    return (standard * standard * standard).mean(axis=1), spread[usable] / mean[usable]
-
-
-def _scale_by_skewness(tiles: list[np.ndarray]) -> str | None:
-    """Speckle's skewness over contrast is 2 in intensity, near 1.1 in amplitude, below 0 in dB."""
-    skewness, contrast = _skewness_and_contrast(tiles)
-    if not len(skewness):
-        return None
-    if np.median(skewness) < -0.25:
-        return "dB"
-    calm = contrast <= np.median(contrast)  # texture adds skewness
-    speckled = 0.15 < np.median(contrast[calm]) < 0.6
-    return "amplitude" if speckled and np.median((skewness / contrast)[calm]) < 1.3 else None

@@ -13,7 +13,8 @@ from specklekit.jobs.counterparts import open_counterpart, paired_band, scale_is
 from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
+from specklekit.methods.quality import HALO, Fidelity, Residual, ratio_image
+from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.compare import Compare
 from specklekit.parameters.options import PathLike
 from specklekit.raster.band import Band
@@ -150,22 +151,24 @@ def _against_noisy(job: Job[Compare], result: Band, noisy: Band) -> Report:
 
     residual = _total(job, sums)
     _require_overlap(residual.intensities.count, result, noisy)
-    boxes, tiles = zip(*result.sample_boxes("intensity", 256, 25), strict=True)
-    looks, noisy_looks = flat_looks(tiles, [noisy.read(box, "intensity") for box in boxes])
-    try:
-        structure = residual.structure(job.speckle(noisy).neighbour_correlation)
-    except DataError:  # too small or too flat to measure; the other figures still hold
-        structure = None
+    before, after = _speckle(job, noisy), _speckle(job, result)
     return {
         "noisy_scale": noisy.scale,
-        "looks": looks,
-        "noisy_looks": noisy_looks,
+        "looks": after and after.looks,
+        "noisy_looks": before and before.looks,
         "mean_bias": residual.mean_bias,
         "ratio_mean": residual.ratio.mean,
         "ratio_variance": residual.ratio.variance,
         "ratio_correlation": residual.neighbour_correlation,
-        "ratio_structure": structure,
+        "ratio_structure": before and residual.structure(before.neighbour_correlation),
     }
+
+
+def _speckle(job: Job[Compare], band: Band) -> Speckle | None:
+    try:
+        return job.speckle(band, doubting=False)
+    except DataError:  # too small or too flat to measure; the other figures still hold
+        return None
 
 
 def _total(job: Job[Compare], sums: Callable[[Box], Sums]) -> Sums:

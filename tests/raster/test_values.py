@@ -100,7 +100,7 @@ def test_pictures(cli, command):
         dataset.write_colormap(1, {i: (255 - i,) * 3 + (255,) for i in range(256)})
     assert_close(command.run(cli, "palette.tif"), wanted)
     with rasterio.open("palette.tif", "r+") as dataset:
-        dataset.write_colormap(1, {i: (i, 0, 255 - i, 255) for i in range(256)})
+        dataset.write_colormap(1, {i: (i, 97 * i % 256, 57 * i % 256, 255) for i in range(256)})
     assert "colour palette" in cli.fails(1, *command.line("palette.tif"))
 
 

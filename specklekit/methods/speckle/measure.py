@@ -1,17 +1,25 @@
 """Measuring looks and correlation from an image that has edges, waves and bright targets."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from specklekit._errors import DataError
 from specklekit.methods.bins import bin_radius, whole_plane
-from specklekit.methods.speckle.floor import fit_floor
+from specklekit.methods.speckle.flatness import CELL, FlatPatches, Roughness
+from specklekit.methods.speckle.floor import Floor, fit_floor
+from specklekit.methods.speckle.logarithm import looks_from_log_variance
 from specklekit.methods.speckle.model import Speckle
-from specklekit.methods.speckle.patches import cut_patches
 
-_SIDES = (32, 16, 8)  # the largest that gives enough patches is used
-_ENOUGH = 8
+_SIDE = 32
+_ENOUGH = 2048  # pixels; with fewer in patches of one side, smaller ones are tried
+_MOST_PIXELS = 800_000  # more would refine the looks by less than a percent
+_MOSTLY = 0.9  # where this share of a scene is flat, smaller patches can find nothing flatter
+_CLEARLY_MORE = (1.03, 1.3)  # times the looks: from no trust in smaller patches to full trust
+_UNEVEN = 0.15  # the variance of a scene that is far from flat even in its calmest patches
+_HEAVY_TAILED = 1.6  # looks
 _CALM_SHARE = 0.1
 _CALM_FACTOR = 1.6  # keeps most of a uniform scene, where a choice could only add bias
 _WHITE = 0.04  # less correlation than this is the scene's own fine texture
@@ -22,65 +30,87 @@ _MOST_LOOKS = 1e6
 def measure_speckle(tiles: Sequence[np.ndarray], looks: float | None = None) -> Speckle:
     """Measure speckle from tiles of intensity.
 
-    The calmest patches are chosen by their lowest wavenumbers, and the speckle floor is fitted to
-    the others, so the choice does not bias the fit. Texture that remains stands above the floor
-    and is not counted, unlike in the usual mean²/variance.
+    Only the flattest patches count, and of their mean spectrum only the smooth floor: waves and
+    edges stand above it, unlike in the usual mean²/variance. Whatever texture remains can only
+    lower the looks, so smaller patches are believed where they find clearly more.
 
     With `looks`, only the correlation is measured; it is taken as none where it cannot be.
     """
-    patches = _relative_patches(tiles, _SIDES)
-    if not len(patches):
+    roughness = Roughness(tiles)
+    found = None
+    for side in (_SIDE, _SIDE // 2, CELL):
+        if found and found.pixels >= _ENOUGH and (side == CELL or found.support > _MOSTLY):
+            break
+        if finer := _measure(tiles, roughness.flattest(side)):
+            found = _reconciled(found, finer, side) if found else finer
+    if found is None:
         if looks is not None:
             return Speckle(looks)
         raise DataError(
-            f"too small or too flat to measure looks, which needs a patch of {_SIDES[-1]} × "
-            f"{_SIDES[-1]} valid pixels that vary; give --looks"
+            f"too small or too flat to measure looks, which needs a patch of {CELL} × "
+            f"{CELL} valid pixels that vary; give --looks"
         )
-    found = _measure(patches, looks)
     if max(found.neighbour_correlation) > _COARSE:
-        larger = _relative_patches(tiles, (2 * _SIDES[0],))
-        found = _measure(larger, looks) if len(larger) >= _ENOUGH else found
-    return found
+        larger = _measure(tiles, roughness.flattest(2 * _SIDE))
+        found = larger if larger and larger.pixels >= 4 * _ENOUGH else found
+    return replace(found, looks=looks or found.looks)
 
 
-def _measure(patches: np.ndarray, looks: float | None) -> Speckle:
-    side = patches.shape[-1]
+def _reconciled(coarse: Speckle, fine: Speckle, side: int) -> Speckle:
+    """Smaller patches fit between more edges, but are less precise: they must find much more."""
+    if coarse.pixels < min(_ENOUGH, fine.pixels / 2):
+        return fine
+    gain = fine.looks / coarse.looks
+    trust = float(np.interp(gain, _CLEARLY_MORE, (0, 1))) if side > CELL else 0.0
+    return replace(fine if trust > 0.5 else coarse, looks=coarse.looks * gain**trust)
+
+
+def _measure(tiles: Sequence[np.ndarray], flat: FlatPatches) -> Speckle | None:
+    side = flat.side
+    patches = flat.cut(tiles, _MOST_PIXELS // side**2)
+    if not len(patches) or not len(relative := _relative(patches)):
+        return None
     taper = np.sin(np.pi * (np.arange(side) + 0.5) / side).astype(np.float32)
+    overlap = np.correlate(taper, taper, "full")[side:] / (taper @ taper)
     low = bin_radius(side) <= np.clip(side / 10, 1.5, 3.2)
-    power = _periodograms(patches, np.outer(taper, taper))
+    power = _periodograms(relative, np.outer(taper, taper))
     calm = _calmest(power, low[:, : side // 2 + 1])
+    averages = min(len(calm), 2 * flat.pixels / side**2)  # overlapping patches repeat each other
     mean = whole_plane(power[calm].mean(axis=0, dtype=float), side)
-    floor = fit_floor(mean, len(calm), ~low)
+    floor = fit_floor(mean, averages, ~low)
 
     # Goldfinger (1982) eq. 41 at zero lag: the floor's variance is (1 + the scene's) / looks.
     scene = max(0.0, float(np.mean((mean - floor.power) * (floor.above | low))))
-    overlap = np.correlate(taper, taper, "full")[side:] / (taper @ taper)
-    return Speckle(
-        looks or min((1 + scene) / floor.variance, _MOST_LOOKS),
-        _correlations(floor.between_rows, overlap),
-        _correlations(floor.between_columns, overlap),
-    )
+    looks = min((1 + scene) / floor.variance, _MOST_LOOKS)
+    # On uneven ground a few bright pixels carry the floor, and it may err either way.
+    if scene > _UNEVEN or (looks < _HEAVY_TAILED and mean.mean() * looks > 1 + 2 * _UNEVEN):
+        steady = looks_from_log_variance(_log_floor(relative[calm], taper, averages, low).variance)
+        looks = min(max(looks, steady), 1.1 * steady)
+    return Speckle(looks, *_correlations(floor, overlap), flat.share, flat.pixels)
 
 
-def _relative_patches(tiles: Sequence[np.ndarray], sides: Sequence[int]) -> np.ndarray:
-    """Return nearly whole patches as intensity / mean − 1."""
-    pixels = sum(tile.size for tile in tiles)
-    best = np.empty((0, 1, 1), np.float32)
-    for side in sides:
-        hop = side // 2 if pixels < 600 * side * side else side
-        patches = np.concatenate([cut_patches(tile, side, hop) for tile in tiles])
-        valid = patches <= _brightest_speckle(patches)  # NaN is not
-        counts = valid.sum(axis=(1, 2))
-        mean = np.where(valid, patches, 0).sum(axis=(1, 2), dtype=float) / np.maximum(counts, 1)
-        keep = (counts >= 0.9 * side * side) & (mean > 0)
-        relative = (patches[keep] / mean[keep, None, None] - 1).astype(np.float32)
-        relative *= (side / np.sqrt(counts[keep]))[:, None, None]  # makes up for missing pixels
-        relative[~valid[keep]] = 0
-        relative = relative[np.abs(relative).max(axis=(1, 2), initial=0) > 1e-6]
-        if len(relative) >= _ENOUGH:
-            return relative
-        best = relative if len(relative) > len(best) else best
-    return best
+def _log_floor(relative: np.ndarray, taper: np.ndarray, averages: float, low: np.ndarray) -> Floor:
+    """Fit the floor of the logarithm, to which a scene's edges only add.
+
+    An edge puts its power on one line of its patch's spectrum, so a median over patches omits it.
+    """
+    logs = np.log(np.maximum(1 + relative, 1e-4))
+    power = _periodograms(logs - logs.mean(axis=(1, 2), keepdims=True), np.outer(taper, taper))
+    middle = whole_plane(np.median(power, axis=0).astype(float), len(taper)) / math.log(2)
+    return fit_floor(middle, averages / 2, ~low)
+
+
+def _relative(patches: np.ndarray) -> np.ndarray:
+    """Return patches as intensity / mean − 1, and zero at targets and missing pixels."""
+    area = patches[0].size
+    valid = patches <= _brightest_speckle(patches)  # NaN is not
+    counts = valid.sum(axis=(1, 2))
+    mean = np.where(valid, patches, 0).sum(axis=(1, 2), dtype=float) / np.maximum(counts, 1)
+    keep = (counts >= 0.85 * area) & (mean > 0)
+    relative = (patches[keep] / mean[keep, None, None] - 1).astype(np.float32)
+    relative *= np.sqrt(area / counts[keep])[:, None, None]  # makes up for missing pixels
+    relative[~valid[keep]] = 0
+    return relative[np.abs(relative).max(axis=(1, 2), initial=0) > 1e-6]
 
 
 def _brightest_speckle(patches: np.ndarray) -> np.ndarray:
@@ -114,6 +144,10 @@ def _calmest(power: np.ndarray, low: np.ndarray) -> np.ndarray:
     return calm[deviation <= 4 * 1.4826 * np.median(deviation) + 1e-6]
 
 
-def _correlations(tapered: np.ndarray, overlap: np.ndarray) -> tuple[float, ...]:
-    correlation = np.clip(tapered / overlap[: len(tapered)], -0.5, 0.99)
-    return tuple(map(float, correlation)) if abs(correlation[0]) >= _WHITE else ()
+def _correlations(floor: Floor, overlap: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return the correlation between rows and between columns, less the taper's effect."""
+    down, across = (
+        tuple(map(float, np.clip(series / overlap[: len(series)], -0.5, 0.99)))
+        for series in (floor.between_rows, floor.between_columns)
+    )
+    return down if abs(down[0]) >= _WHITE else (), across if abs(across[0]) >= _WHITE else ()

@@ -1,7 +1,7 @@
 """The statistics of intensity speckle."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,16 +17,28 @@ class Speckle:
     between_rows, between_columns
         The normalised autocovariance a(1), a(2), ... of pixels that many rows, or columns, apart.
         Both are empty for white speckle.
+    support, pixels
+        Of measured speckle: the share of the sample, and the pixels, that it was measured on.
     """
 
     looks: float
     between_rows: tuple[float, ...] = ()
     between_columns: tuple[float, ...] = ()
+    support: float = field(default=0.0, compare=False)
+    pixels: int = field(default=0, compare=False)
 
     @property
     def neighbour_correlation(self) -> tuple[float, float]:
         """a(1) between rows, and between columns."""
         return (*self.between_rows, 0.0)[0], (*self.between_columns, 0.0)[0]
+
+    def stretched(self, factors: tuple[float, float]) -> "Speckle":
+        """Return the same speckle on a grid whose pixels are repeated this many times."""
+        series = []
+        for a, factor in zip((self.between_rows, self.between_columns), factors, strict=True):
+            lags = np.arange(1, math.ceil((len(a) + 1) * factor)) / factor
+            series.append(tuple(np.interp(lags, range(len(a) + 2), [1, *a, 0]).tolist()))
+        return replace(self, between_rows=series[0], between_columns=series[1])
 
     def correlation(self) -> np.ndarray:
         """Return a(τ) over its support, with zero lag at the centre."""

@@ -1,0 +1,1 @@
+"""Images that were exported to a grid finer than their own: noticing that, and undoing it."""

@@ -1,0 +1,130 @@
+"""Finding the parts of a scene that hold speckle and nothing else.
+
+Texture can only add to the roughness of speckle. So the patches that hold none form the lowest
+cluster of roughness, whose width is that of chance alone. Keeping the whole cluster, and not just
+its smoothest members, keeps the choice from biasing what is then measured.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+CELL = 8  # patches are whole cells, and start at any cell
+
+_LAG = 2  # at one pixel, correlated speckle would hide most of its own roughness
+_LEAST_SHARE = 0.02  # of the patches: a smaller cluster may be an artefact
+_LEAST_PATCHES = 2.5  # counted without overlap
+_TOO_SMOOTH = 1 / 40  # of the usual roughness: fill or a blurred seam, and no speckle
+_CLIPPED = 0.02  # the share of a patch that may lie at the scene's greatest value
+_HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
+
+
+@dataclass(frozen=True)
+class FlatPatches:
+    """Chosen patches, as the tile, row and column of each, and the ground that they cover."""
+
+    side: int
+    places: np.ndarray
+    pixels: int
+    share: float
+
+    def cut(self, tiles: Sequence[np.ndarray], most: int) -> np.ndarray:
+        """Return up to `most` of them, spread evenly, and stacked along a first axis."""
+        count, side = len(self.places), self.side
+        places = self.places[np.linspace(0, count - 1, min(most, count)).astype(int)]
+        cut = [tiles[tile][top : top + side, left : left + side] for tile, top, left in places]
+        return np.array(cut, np.float32).reshape(-1, side, side)
+
+
+class Roughness:
+    """How much near pixels differ, in each cell of some tiles of intensity.
+
+    It is the mean of ((a − b)/(a + b))², which is 1/(2L + 1) for independent speckle of L looks,
+    and which no bright target can raise above 1.
+    """
+
+    def __init__(self, tiles: Sequence[np.ndarray]):
+        top = max((np.fmax.reduce(tile, axis=None) for tile in tiles), default=np.nan)
+        self._cells = [_cell_statistics(tile, top) for tile in tiles]
+        self._valid = sum(float(cells[2].sum()) for cells in self._cells)
+
+    def flattest(self, side: int) -> FlatPatches:
+        """Return the patches of this side that are as smooth as speckle alone would leave them."""
+        span = side // CELL
+        places, (mean, square, valid, clipped) = self._patches(span)
+        usable = (valid >= 0.9) & (mean > 1e-12)
+        for sound in (clipped <= _CLIPPED, mean > _TOO_SMOOTH * _median(mean[usable])):
+            usable = usable & sound if (usable & sound).any() else usable
+        places, mean, square = places[usable], mean[usable], square[usable]
+        if span > 1 and len(places):
+            # Cells are nearly independent, so their scatter gives that of their patch's mean.
+            scatter = np.maximum(square / mean**2 - 1, 0) / (span**2 - 1)
+            chance = math.sqrt(scatter[mean <= np.quantile(mean, 0.1)].mean())
+            least = max(_LEAST_SHARE * len(places), _LEAST_PATCHES * span**2)
+            places = places[_lowest_cluster(np.log(mean), min(chance, 2.4 / side), least)]
+        cells = self._covered(places, span)
+        return FlatPatches(
+            side, places * (1, CELL, CELL), cells * CELL**2, min(cells / (self._valid or 1), 1.0)
+        )
+
+    def _patches(self, span: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each patch's place in cells, and the means of its cells' statistics."""
+        places, means = [np.empty((0, 3), int)], [np.empty((4, 0))]
+        for number, cells in enumerate(self._cells):
+            down, across = (size - span + 1 for size in cells.shape[1:])
+            if min(down, across) > 0:
+                rows = sum(cells[:, i : i + down] for i in range(span))
+                sums = sum(np.asarray(rows)[:, :, j : j + across] for j in range(span))
+                means.append(np.reshape(sums, (4, -1)) / span**2)
+                places.append(
+                    np.indices((1, down, across)).reshape(3, -1).T + np.array([number, 0, 0])
+                )
+        return np.concatenate(places), np.concatenate(means, axis=1)
+
+    def _covered(self, places: np.ndarray, span: int) -> int:
+        covered = np.zeros(places.max(axis=0, initial=0) + np.array([1, span, span]), bool)
+        for down, across in np.ndindex(span, span):
+            covered[places[:, 0], places[:, 1] + down, places[:, 2] + across] = True
+        return int(covered.sum())
+
+
+def _cell_statistics(tile: np.ndarray, top: float) -> np.ndarray:
+    """Return each cell's roughness, its square, and the shares that are valid and clipped."""
+    down, across = (size // CELL for size in tile.shape)
+    tile = tile[: down * CELL, : across * CELL]
+    if not tile.size:
+        return np.zeros((4, down, across))
+
+    def cell_sums(values: np.ndarray) -> np.ndarray:
+        rows = values.reshape(down, CELL, -1).sum(axis=1, dtype=np.float32)
+        return rows.reshape(down, across, CELL).sum(axis=2, dtype=float)
+
+    total, pairs = np.zeros((2, *tile.shape), np.float32)
+    for first, second in ((np.s_[_LAG:], np.s_[:-_LAG]), (np.s_[:, _LAG:], np.s_[:, :-_LAG])):
+        with np.errstate(all="ignore"):
+            contrast = np.square((tile[first] - tile[second]) / (tile[first] + tile[second]))
+        pairs[first] += contrast == contrast
+        total[first] += np.minimum(np.fmax(contrast, 0), 1)
+    roughness = cell_sums(total) / np.maximum(cell_sums(pairs), 1)
+    shares = (cell_sums(mask) / CELL**2 for mask in (tile == tile, tile == top))
+    return np.array([roughness, roughness**2, *shares])
+
+
+def _lowest_cluster(values: np.ndarray, sigma: float, least: float) -> np.ndarray:
+    """Mark the lowest group of at least `least` values that scatter by `sigma`.
+
+    Its centre is the first value below which the others lie as the lower half of a normal does.
+    """
+    ranked = np.sort(values)
+    starts = np.searchsorted(ranked, ranked - 3 * sigma)
+    ends, sums = np.arange(1, len(ranked) + 1), np.concatenate([[0], np.cumsum(ranked)])
+    depth = ranked - (sums[ends] - sums[starts]) / (ends - starts)
+    centred = (ends - starts >= least / 2) & (depth >= _HALF_NORMAL_MEAN * sigma)
+    centre = ranked[centred][0] if centred.any() else ranked[len(ranked) // 2]
+    return (values >= centre - 4 * sigma) & (values <= centre + 2 * sigma)
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values)) if values.size else 0.0
