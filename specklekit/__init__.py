@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from specklekit.jobs.execution import run
     from specklekit.parameters.acf import Acf
     from specklekit.parameters.bkf import Bkf
+    from specklekit.parameters.calibrate import Calibrate
     from specklekit.parameters.compare import Compare
     from specklekit.parameters.debias_spectrum import DebiasSpectrum
     from specklekit.parameters.despeckle import Despeckle
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Acf",
     "Bkf",
+    "Calibrate",
     "Compare",
     "DataError",
     "DebiasSpectrum",

@@ -143,6 +143,8 @@ class Job(Generic[Parameters]):
         with about(band):
             found = measure_speckle(view.sample("intensity"), None if measured else looks or 1.0)
         if measured:
+            if lifted_with := self.prepared(_original(band)).looks:
+                found = replace(found, looks=lifted_with)
             if doubting:
                 self._question(band, found)
             found = replace(found, looks=max(found.looks, 1.0))  # the rest is texture

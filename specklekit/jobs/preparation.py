@@ -28,6 +28,8 @@ class Prepared:
     pedestal: float = 0.0
     #: The least intensity that a result may have, once the pedestal is off again.
     floor: float = -math.inf
+    #: The looks that the pedestal was measured with.
+    looks: float | None = None
 
     @property
     def findings(self) -> Report:
@@ -52,11 +54,12 @@ def prepare(
         return Prepared(view, grid)
     tiles = view.sample("intensity")
     smooth = any(s.kind != "repeated" and s.factor > 1 and not s.linear for s in (down, across))
-    if not (pedestal := measure_pedestal(tiles, looks, _RINGING if smooth else 0.02)):
+    if not (found := measure_pedestal(tiles, looks, _RINGING if smooth else 0.02)):
         return Prepared(view, grid)
+    pedestal, looks = found
     negative = band.scale == "intensity" and any((tile < 0).any() for tile in tiles)
     floor = -math.inf if negative else clipping_level(tiles) or 0.0
-    return Prepared(Lifted(view, pedestal), grid, pedestal, floor)
+    return Prepared(Lifted(view, pedestal), grid, pedestal, floor, looks)
 
 
 def _chosen(found: Signs, given: float | None) -> Signs:

@@ -2,7 +2,6 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -15,6 +14,7 @@ from specklekit.methods.resampling.signs import Signs, read_signs
 from specklekit.raster import guessing, scales
 from specklekit.raster.annotations import Axis, Burst
 from specklekit.raster.blocks import Box, central, spread_tiles
+from specklekit.raster.noise import Noise
 
 #: "stored" is the file's values after its scale and offset, complex ones as intensity.
 Domain = Literal["intensity", "stored", "complex"]
@@ -38,7 +38,7 @@ class Band(ABC):
     #: The parts of a complex band that have a phase of their own.
     bursts: tuple[Burst, ...] = ()
     #: The thermal noise of a box, where it is to be subtracted from a filter's result.
-    noise: Callable[[Box], np.ndarray] | None = None
+    noise: Noise | None = None
 
     #: Stored pixels for each of this band's, between rows and between columns.
     coarseness = (1.0, 1.0)

@@ -136,7 +136,7 @@ def _integers(sample: _Sample) -> Verdict:
         return _doubted(scale, reason, f"{sample.negative:.0%} of the values are negative")
     shape = sample.shape
     # Only a flat scene shows this: texture, or the stretch of an 8-bit picture, does the same.
-    suspect = shape and shape.power + 2 * shape.power_error < shape.intensity_power
+    suspect = shape and shape.power + 2 * shape.power_error < shape.intensity_power + 0.06
     if suspect and sample.values.max() > 255 and sample.speckle.support > 0.95:
         return _doubted(scale, reason, "the values are distributed like intensity")
     return Verdict(scale, reason)

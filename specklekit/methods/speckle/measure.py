@@ -83,7 +83,8 @@ def _measure(tiles: Sequence[np.ndarray], flat: FlatPatches) -> Speckle | None:
     scene = max(0.0, float(np.mean((mean - floor.power) * (floor.above | low))))
     looks = min((1 + scene) / floor.variance, _MOST_LOOKS)
     # On uneven ground a few bright pixels carry the floor, and it may err either way.
-    if scene > _UNEVEN or (looks < _HEAVY_TAILED and mean.mean() * looks > 1 + 2 * _UNEVEN):
+    textured = flat.share < 0.5 or mean.mean() * looks > 1 + 2 * _UNEVEN
+    if scene > _UNEVEN or (looks < _HEAVY_TAILED and textured):
         steady = looks_from_log_variance(_log_floor(relative[calm], taper, averages, low).variance)
         looks = min(max(looks, steady), 1.1 * steady)
     return Speckle(looks, *_correlations(floor, overlap), flat.share, flat.pixels)

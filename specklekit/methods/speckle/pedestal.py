@@ -26,7 +26,7 @@ def clipping_level(tiles: Sequence[np.ndarray]) -> float | None:
     """Return the value at or below which subtraction has left pixels, if it has."""
     lowest = float(np.fmin.reduce([np.fmin.reduce(tile, axis=None) for tile in tiles]))
     if lowest < 0:
-        return 0.0
+        return None
     if (clipped := sum(np.count_nonzero(tile == lowest) for tile in tiles)) < 32:
         return None
     # Rounding makes equal values too, but no more at the lowest than at the next.
@@ -36,13 +36,14 @@ def clipping_level(tiles: Sequence[np.ndarray]) -> float | None:
 
 def measure_pedestal(
     tiles: Sequence[np.ndarray], looks: float | None = None, least_share: float = 0.02
-) -> float:
-    """Return the noise to add back to tiles of intensity, or 0 if none seems subtracted.
+) -> tuple[float, float] | None:
+    """Return the noise to add back to tiles of intensity, and their looks; None if it is all there.
 
+    Clipped ground seems to have more looks than it has, so they come from brighter ground.
     `least_share` of a patch's pixels must be clipped or negative for the patch to count.
     """
     if not tiles or (level := clipping_level(tiles)) is None:
-        return 0.0
+        return None
     patches = np.concatenate([cut_patches(tile, _SIDE) for tile in tiles]).reshape(-1, _SIDE**2)
     patches = patches[~np.isnan(patches).any(axis=1)]
     low = patches <= level
@@ -64,7 +65,8 @@ def measure_pedestal(
 
     if looks is None:
         looks = _looks_above(tiles, _BRIGHT * noise(_USUAL_LOOKS)) or _USUAL_LOOKS
-    return noise(max(looks, 1.0))
+    pedestal = noise(looks := max(looks, 1.0))
+    return (pedestal, looks) if pedestal else None
 
 
 def _gamma_quantile(shares: Sequence[float] | np.ndarray, looks: float) -> np.ndarray:
