@@ -5,36 +5,39 @@ from typing import NamedTuple
 
 from specklekit._errors import UsageError
 from specklekit.parameters.base import Filter
-from specklekit.parameters.options import LOOKS, choice, number, option, whole
+from specklekit.parameters.options import FLAG, LOOKS, choice, number, option, whole
 
 
 class _Method(NamedTuple):
     design: str  # the function in `stages.despeckle` that measures a band and returns the filter
-    uses: tuple[str, ...] = ("size",)  # of the options that only some methods have a use for
+    uses: tuple[str, ...] = ("size", "keep_mean")  # of the options that not every method needs
+    weighs: bool = True  # whether it is a weighted mean, which keeps a covariance matrix valid
 
 
 METHODS = {
     "boxcar": _Method("windows.boxcar"),
     "lee": _Method("windows.lee"),
     "kuan": _Method("windows.kuan"),
-    "frost": _Method("windows.frost", ("size", "damping")),
-    "gamma-map": _Method("windows.gamma_map"),
+    "frost": _Method("windows.frost", ("size", "keep_mean", "damping")),
+    "gamma-map": _Method("windows.gamma_map", weighs=False),
     "refined-lee": _Method("windows.refined_lee"),
     "lee-sigma": _Method("windows.lee_sigma"),
-    "nonlocal": _Method("patches.nonlocal_filter", ()),
+    "nonlocal": _Method("patches.nonlocal_filter", (), weighs=False),
+    "learned": _Method("network.learned", (), weighs=False),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Despeckle(Filter):
-    """Filter speckle by local statistics or non-locally.
+    """Filter speckle by local statistics, non-locally or with a small network.
 
-    The window filters are the familiar ones, and the fastest. nonlocal gives the cleanest image,
-    and takes far longer. All work on intensity, and write the input's scale.
+    learned gives the cleanest image. The window filters are the familiar ones, and the fastest.
+    nonlocal needs no training, and takes far longer. All work on intensity, and write the input's
+    scale.
 
       specklekit despeckle scene.tif clean.tif
       specklekit despeckle scene.tif clean.tif --method refined-lee --size 9
-      specklekit despeckle scene.tif clean.tif --method nonlocal
+      specklekit despeckle scene.tif clean.tif --method learned
     """
 
     command = "despeckle"
@@ -52,6 +55,9 @@ class Despeckle(Filter):
     noise_std: float = option(
         0.0, number(0, 1e30), "kuan: the deviation of additive noise, in stored units."
     )
+    keep_mean: bool = option(
+        False, FLAG, "Window filters: restore the local mean, which refined-lee lowers most."
+    )
 
     def _check(self) -> None:
         super()._check()
@@ -61,5 +67,7 @@ class Despeckle(Filter):
             raise UsageError("--speckle-std and --noise-std need --method kuan")
         if self.speckle_std is None and self.speckle_mean != 1:
             raise UsageError("--speckle-mean needs --speckle-std")
+        if self.keep_mean and self.speckle_std is not None:
+            raise UsageError("--keep-mean is for intensity, so not for --speckle-std")
         if self.speckle_std is not None and self.looks is not None:
             raise UsageError("--speckle-std replaces --looks; give one of them")

@@ -210,3 +210,12 @@ def test_pixels_beside_missing_ones_keep_their_level(make):
 def test_refuses_an_even_window():
     with pytest.raises(UsageError, match="odd"):
         Boxcar(4)
+
+
+@each_filter
+@pytest.mark.parametrize("floor", [-np.inf, 0, 0.005], ids=["negative", "clipped", "floored"])
+@pytest.mark.parametrize("signal", [0.15, 1])
+def test_keeps_the_level_of_water_whose_noise_was_subtracted(make, floor, signal):
+    water = np.maximum((1 + signal) * speckle((200, 200), 4.4) - 1, floor)
+    result = make(7, 4.4).whole(water)
+    assert result.mean() == pytest.approx(water.mean(), rel=0.02)

@@ -9,7 +9,7 @@ import pytest
 from specklekit.parameters.despeckle import METHODS
 from tests.support import looks_of, read, real_image, speckle, write
 
-WINDOW_METHODS = [method for method in METHODS if method != "nonlocal"]
+WINDOW_METHODS = [method for method in METHODS if "size" in METHODS[method].uses]
 
 
 def fields(shape, looks, seed=0):
@@ -130,3 +130,22 @@ def test_asks_for_looks_where_the_image_is_too_small_to_tell(cli):
     assert "--looks" in cli.fails(1, "despeckle", "in.tif", "out.tif")
     cli("despeckle", "in.tif", "out.tif", "--looks", 4)
     assert np.isfinite(read("out.tif")).all()
+
+
+@pytest.mark.parametrize("method", ["refined-lee", "gamma-map", "lee-sigma"])
+def test_keep_mean_gives_back_the_power_that_a_town_loses(cli, method):
+    path = real_image("reference/lely_single_look.tif")
+    changes = []
+    for option in ((), ("--keep-mean",)):
+        cli("despeckle", path, "out.tif", "--method", method, "--scale", "amplitude", *option)
+        changes.append(np.mean(read("out.tif") ** 2) / np.mean(read(path) ** 2) - 1)
+    assert changes[0] < -0.02
+    assert abs(changes[1]) < 0.005
+
+
+def test_keep_mean_does_not_depend_on_the_blocks(cli):
+    write("in.tif", fields((200, 300), 2))
+    options = ("--method", "refined-lee", "--keep-mean")
+    cli("despeckle", "in.tif", "whole.tif", *options)
+    cli("despeckle", "in.tif", "blocks.tif", *options, "--memory", "4M")
+    np.testing.assert_allclose(read("blocks.tif"), read("whole.tif"), rtol=1e-4)

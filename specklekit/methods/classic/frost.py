@@ -29,10 +29,10 @@ class Frost(WindowFilter):
         """Return the damping that smooths plain speckle alike, whatever its looks."""
         return _DECAY_IN_SPECKLE * looks
 
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
         work = np.empty((3, out.shape[1]), np.float32)
         headroom = np.float32(2 ** (self.size**2).bit_length())  # for sums in single precision
-        moments = window_moments(padded, self.size)
+        moments = window_moments(guide, self.size)
         _weighted_mean(padded / headroom, *moments, self.damping, work, out)
         out *= headroom
 

@@ -20,7 +20,8 @@ class GammaMap(WindowFilter):
         super().__init__(size)
         self.looks = float(looks)
 
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
+        assert guide is padded, "a mode is no weighted mean"
         _posterior_mode(padded, *window_moments(padded, self.size), self.looks, out)
 
 

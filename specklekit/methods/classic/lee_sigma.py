@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from specklekit.methods.classic.linear import kuan_estimate
-from specklekit.methods.classic.window import WindowFilter, selected_moments, window_moments
+from specklekit.methods.classic.window import WindowFilter, guided_moments, selected_moments
 
 _PROBABILITY = 0.9  # of speckle falling inside the sigma range
 _BRIGHT_PERCENTILE = 98
@@ -40,18 +40,25 @@ class LeeSigma(WindowFilter):
         valid = intensities[np.isfinite(intensities)]
         return float(np.percentile(valid, _BRIGHT_PERCENTILE)) if valid.size else math.inf
 
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
         margin = self.size // 2 - 1
-        near = padded[margin : len(padded) - margin, margin : padded.shape[1] - margin].copy()
-        guess = np.empty_like(out)
-        kuan_estimate(near, window_moments(near, 3), 1 / self.looks, guess)
+        inner = np.s_[margin : len(padded) - margin, margin : padded.shape[1] - margin]
+        near = guide[inner].copy()
+        guess = self._first_guess(near, near)
 
         with np.errstate(over="ignore"):  # an infinite limit is as good as a huge one
             limits = np.stack([guess * self.range.low, guess * self.range.high])
-        moments = selected_moments(padded, limits, np.zeros_like(limits))
+        moments = selected_moments(padded, guide, limits, np.zeros_like(limits))
         kuan_estimate(padded, moments, self.range.variance, out)
+        if guide is not padded:
+            guess = self._first_guess(padded[inner].copy(), near)
         np.copyto(out, guess, where=np.isnan(out))  # no pixel lay in the range
         np.copyto(out, self.core(padded), where=_targets(near > self.bright))
+
+    def _first_guess(self, near: np.ndarray, guide: np.ndarray) -> np.ndarray:
+        guess = np.empty((len(near) - 2, near.shape[1] - 2), np.float32)
+        kuan_estimate(near, guided_moments(near, guide, 3), 1 / self.looks, guess)
+        return guess
 
 
 def _targets(bright: np.ndarray) -> np.ndarray:

@@ -3,13 +3,18 @@
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.classic.window import Moments, WindowFilter, window_moments
+from specklekit.methods.classic.window import (
+    GuidedMoments,
+    WindowFilter,
+    guided_moments,
+    window_moments,
+)
 
 
 class Boxcar(WindowFilter):
     """The window's mean."""
 
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
         out[:], _ = window_moments(padded, self.size)
 
 
@@ -23,9 +28,9 @@ class Lee(WindowFilter):
         super().__init__(size)
         self.looks = looks
 
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
-        mean, variance = window_moments(padded, self.size)
-        _blend(padded, mean, variance, 1 / self.looks, 0.0, 1.0, 1.0, out)
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
+        mean, moments = guided_moments(padded, guide, self.size)
+        _blend(padded, mean, *moments, 1 / self.looks, 0.0, 1.0, 1.0, out)
 
 
 class Kuan(WindowFilter):
@@ -51,10 +56,10 @@ class Kuan(WindowFilter):
         self.speckle_mean = speckle_mean
         self.noise_std = noise_std
 
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
         kuan_estimate(
             padded,
-            window_moments(padded, self.size),
+            guided_moments(padded, guide, self.size),
             (self.speckle_std / self.speckle_mean) ** 2,
             out,
             noise_variance=float(self.noise_std) ** 2,
@@ -64,7 +69,7 @@ class Kuan(WindowFilter):
 
 def kuan_estimate(
     padded: np.ndarray,
-    moments: Moments,
+    moments: GuidedMoments,
     speckle_variance: float,
     out: np.ndarray,
     noise_variance: float = 0.0,
@@ -72,12 +77,14 @@ def kuan_estimate(
 ) -> None:
     """Fill `out` with Kuan's estimate, times `gain`, from any moments of the centre pixels."""
     greatest_weight = 1 / (1 + speckle_variance)
-    _blend(padded, *moments, speckle_variance, noise_variance, greatest_weight, gain, out)
+    mean, guide = moments
+    _blend(padded, mean, *guide, speckle_variance, noise_variance, greatest_weight, gain, out)
 
 
 @jit.kernel
 def _blend(
     padded: np.ndarray,
+    own_mean: np.ndarray,
     mean: np.ndarray,
     variance: np.ndarray,
     speckle_variance: float,
@@ -93,4 +100,4 @@ def _blend(
             m, v = mean[row, x], variance[row, x]
             excess = v - speckle_variance * m * m - noise_variance
             weight = greatest_weight * excess / v if excess > 0 else 0.0
-            out[row, x] = gain * (m + weight * (centre[x] - m))
+            out[row, x] = gain * (own_mean[row, x] + weight * (centre[x] - own_mean[row, x]))

@@ -20,12 +20,12 @@ class RefinedLee(WindowFilter):
         # 3 for the published 7×7. Cells any wider would leave a pixel beside an edge undecided.
         self.cell = (size - 3) // 4 * 2 + 1
 
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
         limits, facing = np.empty((2, 2, *out.shape), np.float32)
         limits[0], limits[1] = -np.inf, np.inf
-        cell_means, _ = window_moments(padded, self.cell)
+        cell_means, _ = window_moments(guide, self.cell)
         _face_own_side(cell_means, facing)
-        kuan_estimate(padded, selected_moments(padded, limits, facing), 1 / self.looks, out)
+        kuan_estimate(padded, selected_moments(padded, guide, limits, facing), 1 / self.looks, out)
 
 
 @jit.kernel

@@ -6,6 +6,7 @@ by the loop variable alone, which is what lets the compiler vectorise them.
 """
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from specklekit.methods.blockwise import BlockFilter, Pair
 Moments = tuple[np.ndarray, np.ndarray]  # mean, variance
 
 _STRIP_ROWS = 64  # few enough that a strip's moments are still in the cache when they are used
+
+
+class GuidedMoments(NamedTuple):
+    """The mean of the values to filter, and the moments that set their weights."""
+
+    mean: np.ndarray
+    guide: Moments
 
 
 class WindowFilter(BlockFilter):
@@ -30,14 +38,20 @@ class WindowFilter(BlockFilter):
         self.halo = (size // 2, size // 2)
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        return self.guided(padded, padded)
+
+    def guided(self, padded: np.ndarray, guide: np.ndarray) -> np.ndarray:
+        """Filter a block with the weights that `guide`, which has the same gaps, would get."""
         result = np.empty(self.core(padded).shape, np.float32)
         for top in range(0, len(result), _STRIP_ROWS):
             bottom = top + _STRIP_ROWS
-            self.estimate(padded[top : bottom + self.size - 1], result[top:bottom])
+            rows = slice(top, bottom + self.size - 1)
+            strip = padded[rows]
+            self.estimate(strip, strip if guide is padded else guide[rows], result[top:bottom])
         return result
 
     @abstractmethod
-    def estimate(self, padded: np.ndarray, out: np.ndarray) -> None:
+    def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` with the filtered pixels of a strip, given with its halo."""
 
 
@@ -53,20 +67,35 @@ def window_moments(padded: np.ndarray, size: int) -> Moments:
     return mean, variance
 
 
-def selected_moments(padded: np.ndarray, limits: np.ndarray, facing: np.ndarray) -> Moments:
-    """Return the moments of a part of each window, which differs from pixel to pixel.
+def guided_moments(padded: np.ndarray, guide: np.ndarray, size: int) -> GuidedMoments:
+    """Return the mean of each whole window, and the moments of the guide's."""
+    moments = window_moments(guide, size)
+    return GuidedMoments(
+        moments[0] if guide is padded else window_moments(padded, size)[0], moments
+    )
+
+
+def selected_moments(
+    padded: np.ndarray, guide: np.ndarray, limits: np.ndarray, facing: np.ndarray
+) -> GuidedMoments:
+    """Like `guided_moments`, for a part of each window that differs from pixel to pixel.
 
     Parameters
     ----------
     limits
-        Two float32 planes: the least and the greatest value that counts.
+        Two float32 planes: the least and the greatest value of the guide that counts.
     facing
         Two float32 planes: a vector in rows and columns. Pixels that lie behind the window's
         centre, looking along it, do not count. The zero vector takes the whole window.
     """
-    mean, variance = np.empty(limits.shape)
-    _select(padded, limits, facing, np.empty((3, mean.shape[1])), mean, variance)
-    return mean, variance
+
+    def of(plane: np.ndarray) -> Moments:
+        mean, variance = np.empty(limits.shape)
+        _select(plane, guide, limits, facing, np.empty((3, mean.shape[1])), mean, variance)
+        return mean, variance
+
+    moments = of(guide)
+    return GuidedMoments(moments[0] if guide is padded else of(padded)[0], moments)
 
 
 @jit.kernel
@@ -103,6 +132,7 @@ def _slide(
 @jit.kernel
 def _select(
     padded: np.ndarray,
+    guide: np.ndarray,
     limits: np.ndarray,
     facing: np.ndarray,
     sums: np.ndarray,
@@ -115,11 +145,13 @@ def _select(
         for down in range(-radius, radius + 1):
             for across in range(-radius, radius + 1):
                 line = padded[row + radius + down, radius + across :]
+                judge = guide[row + radius + down, radius + across :]
                 for x in range(sums.shape[1]):
                     ahead = facing[0, row, x] * np.float32(down) >= facing[1, row, x] * np.float32(
                         -across
                     )
-                    counts = ahead & (limits[0, row, x] <= line[x]) & (line[x] <= limits[1, row, x])
+                    within = (limits[0, row, x] <= judge[x]) & (judge[x] <= limits[1, row, x])
+                    counts = ahead & within
                     value = np.float64(line[x]) if counts else 0.0
                     sums[0, x] += 1.0 if counts else 0.0
                     sums[1, x] += value

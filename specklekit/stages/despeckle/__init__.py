@@ -6,14 +6,17 @@ A method is a row of `parameters.despeckle.METHODS`, which names a function in t
 import functools
 import importlib
 
-from specklekit.jobs.filtering import filter_bands, noise_domain
+from specklekit.jobs.filtering import Design, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.parameters.despeckle import METHODS, Despeckle
+from specklekit.stages.despeckle.matrices import filter_matrices
+from specklekit.stages.despeckle.windows import keeping_mean
 
 _IDLE = {
     "damping": "--damping is for frost, and has no effect on {}",
-    "size": "--size has no effect on {}, which chooses its own patches",
+    "size": "--size has no effect on {}, which has no window",
+    "keep_mean": "--keep-mean has no effect on {}, which keeps the mean anyway",
 }
 
 
@@ -24,8 +27,13 @@ def run(job: Job[Despeckle]) -> list[Report]:
         if name not in method.uses and getattr(given, name) != getattr(Despeckle, name):
             job.warn(message.format(given.method))
     module, function = method.design.split(".")
-    design = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+    designer = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+    design: Design = functools.partial(designer, job)
     domain = noise_domain(
         job, speckle_given=given.speckle_std is not None, linear_given=bool(given.noise_std)
     )
-    return filter_bands(job, functools.partial(design, job), domain)
+    if job.source.matrices:
+        return filter_matrices(job, design)
+    if given.keep_mean and "keep_mean" in method.uses:
+        design = keeping_mean(design)
+    return filter_bands(job, design, domain)

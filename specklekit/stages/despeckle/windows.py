@@ -1,6 +1,6 @@
 """The filters that work from the statistics of a sliding window."""
 
-from specklekit.jobs.filtering import Designed, noise_domain
+from specklekit.jobs.filtering import Design, Designed, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.methods import classic
 from specklekit.methods.speckle.model import amplitude_speckle
@@ -53,6 +53,17 @@ def lee_sigma(job: Job[Despeckle], band: Band) -> Designed:
     looks, bright = _looks(job, band), classic.LeeSigma.bright_level(band.sampled_intensities())
     method = classic.LeeSigma(job.parameters.size, looks, bright)
     return method, {"looks": looks, "bright_intensity": bright}
+
+
+def keeping_mean(design: Design) -> Design:
+    """Return the design of the same filter with its local means restored."""
+
+    def restoring(band: Band) -> Designed:
+        method, report = design(band)
+        level = float(abs(band.sampled_intensities()).mean(dtype=float))
+        return classic.MeanKeeping(method, level), report
+
+    return restoring
 
 
 def _looks(job: Job[Despeckle], band: Band) -> float:

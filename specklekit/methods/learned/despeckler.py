@@ -1,0 +1,70 @@
+"""The learned filter."""
+
+import numpy as np
+
+from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.classic import Boxcar
+from specklekit.methods.gaps import fill_gaps
+from specklekit.methods.learned import network
+from specklekit.methods.speckle.model import Speckle
+
+_FILL_DEPTH = 12  # further into a gap, the network takes the ground as featureless
+_DEFICIT_WINDOW = 15
+
+
+class Learned(BlockFilter):
+    """A U-Net's estimate of the expected intensity, given the speckle's looks and correlation.
+
+    It was trained to minimise the speckle likelihood T/μ + ln μ against the truth T, whose
+    optimum is the mean, so it needs no correction for bias.
+    """
+
+    halo = (network.REACH + 2 * _FILL_DEPTH,) * 2
+    step = (network.LATTICE,) * 2
+    block = (768, 1024)
+    bytes_per_pixel = 210
+
+    def __init__(self, speckle: Speckle):
+        self.speckle = speckle
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        return self.estimate(padded, self.speckle.looks)
+
+    def estimate(self, padded: np.ndarray, looks: float | np.ndarray) -> np.ndarray:
+        """Filter a block whose looks may differ from pixel to pixel; `padded` is overwritten."""
+        observed = _inside(padded, Learned.halo[0])
+        if np.isnan(observed).all():
+            return observed
+        fill_gaps(padded, _FILL_DEPTH)
+        seen = _inside(padded, 2 * _FILL_DEPTH)
+        told = _inside(looks, 2 * _FILL_DEPTH) if isinstance(looks, np.ndarray) else looks
+        result = network.estimate(seen, told, self.speckle.neighbour_correlation)
+        near = _inside(padded, Learned.halo[0] - _DEFICIT_WINDOW // 2)
+        if (near < 0).any():  # the network took these as zero
+            result = result + Boxcar(_DEFICIT_WINDOW)(np.minimum(near, 0), (0, 0))
+        if np.max(looks) > network.MOST_LOOKS:
+            # It took the speckle for stronger than it is, and so removed some of the scene.
+            own = _inside(looks, Learned.halo[0]) if isinstance(looks, np.ndarray) else looks
+            kept = 1 - np.sqrt(np.minimum(network.MOST_LOOKS / own, 1), dtype=np.float32)
+            result = result + kept * (observed - result)
+        return result
+
+
+def beyond_training(speckle: Speckle) -> str | None:
+    """Say how this speckle differs from all that the network was trained on, if it does."""
+    if speckle.looks < network.FEWEST_LOOKS or speckle.looks > 1.25 * network.MOST_LOOKS:
+        return (
+            f"the learned filter was trained on 1 to {network.MOST_LOOKS:g} looks, not "
+            f"{speckle.looks:.3g}; check --looks and --scale"
+        )
+    if (correlation := max(speckle.neighbour_correlation)) > network.MOST_CORRELATION:
+        return (
+            f"the learned filter was trained on speckle whose neighbours correlate by up to "
+            f"{network.MOST_CORRELATION}, not {correlation:.2f}; reduce the image with "
+            "multilook --spatial first"
+        )
+    return None
+
+
+def _inside(plane: np.ndarray, margin: int) -> np.ndarray:
+    return plane[margin:-margin, margin:-margin]

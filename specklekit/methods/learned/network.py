@@ -1,0 +1,63 @@
+"""Running the shipped network. `scripts/training` defines it, and makes its weights."""
+
+import functools
+import os
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+#: The network halves its grid three times, so its result repeats only at multiples of this.
+LATTICE = 8
+#: Pixels on each side of a cell of that lattice that reach its result.
+REACH = 104
+#: The speckle that it was trained on: looks, and the correlation of neighbours.
+FEWEST_LOOKS, MOST_LOOKS = 0.8, 32.0
+MOST_CORRELATION = 0.85
+
+_RIM = 32  # the graph itself drops this much of the reach
+_MISSING = -1.0
+
+
+def estimate(
+    intensity: np.ndarray, looks: float | np.ndarray, correlation: tuple[float, float]
+) -> np.ndarray:
+    """Return the expected intensity, less `REACH` pixels on each side.
+
+    Parameters
+    ----------
+    intensity
+        NaN where it is missing. Negative values count as zero.
+    looks
+        One number, or one for each pixel.
+    """
+    height, width = intensity.shape
+    spare = (0, -height % LATTICE), (0, -width % LATTICE)
+    image = np.pad(np.maximum(intensity, 0), spare, constant_values=np.nan)
+    image[np.isnan(image)] = _MISSING
+    if np.ndim(looks):
+        looks = np.pad(looks, spare, "edge")[_RIM:-_RIM:2, _RIM:-_RIM:2]
+    told = np.broadcast_arrays(
+        np.atleast_2d(np.clip(looks, FEWEST_LOOKS, MOST_LOOKS)),
+        *np.clip(correlation, 0, MOST_CORRELATION),
+    )
+    inputs = {"intensity": image[None, None], "speckle": np.array([told], np.float32)}
+    (result,) = _session().run(None, inputs)
+    first = REACH - _RIM
+    return result[0, 0, first : height - REACH - _RIM, first : width - REACH - _RIM]
+
+
+@functools.cache
+def _session() -> Any:
+    """Return the one session, which the engine's threads call at once."""
+    # Without this, onnxruntime stores a device identifier and reports its use to its maker.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime  # slow to import, and no other filter needs it
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_mem_pattern = False  # it would reserve each shape of block a second time
+    options.log_severity_level = 4  # its errors are raised as well
+    weights = resources.files(__package__).joinpath("network.onnx").read_bytes()
+    return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])

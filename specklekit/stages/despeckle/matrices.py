@@ -1,0 +1,88 @@
+"""Covariance matrices: all elements get the weights of the total power (Lee et al. 1999).
+
+A mean of positive semi-definite matrices with weights that are not negative is one too.
+"""
+
+import numpy as np
+
+from specklekit._errors import DataError
+from specklekit.jobs.filtering import Design, copy_band, preview, title
+from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.reports import Report
+from specklekit.methods.classic.window import WindowFilter
+from specklekit.parameters.despeckle import METHODS, Despeckle
+from specklekit.raster.band import Band
+from specklekit.raster.blocks import Box
+from specklekit.raster.image_writer import ImageWriter
+from specklekit.raster.matrices import Matrix
+
+
+class _TotalPower(Band):
+    """The sum of a matrix's diagonal, which is also called its span."""
+
+    def __init__(self, matrix: Matrix, name: str):
+        first = matrix.diagonal[0]
+        super().__init__(first.number, f"{name}, total power", first.shape, "intensity")
+        self._diagonal = matrix.diagonal
+
+    def _fill(self, values: np.ndarray, box: Box) -> None:
+        values[...] = sum(band.read(box, "stored") for band in self._diagonal)
+
+
+def filter_matrices(job: Job[Despeckle], design: Design) -> list[Report]:
+    """Filter an input that holds matrices, and return its bands' reports."""
+    _refuse_what_would_spoil_them(job)
+    source = job.source
+    writer = job.image(job.output, source.grid, len(source.bands))
+    reports: dict[Band, Report] = {}
+    for matrix in source.matrices:
+        power = _TotalPower(matrix, source.name)
+        with about(power):
+            method, findings = design(power)
+        assert isinstance(method, WindowFilter)
+        _filter_matrix(job, matrix, method, writer)
+        reports |= {band: findings | {"matrix": matrix.kind} for band in matrix.bands}
+    for index, band in enumerate(source.bands, 1):
+        if band not in reports:
+            copy_band(job, band, writer, index)
+    if job.parameters.plot:
+        from specklekit.plots.images import before_and_after
+
+        job.save(before_and_after(*preview(job, writer), title=title(job)))
+    return [
+        {"band": band.number, "scale": None if band.auxiliary else band.scale}
+        | reports.get(band, {})
+        for band in source.bands
+    ]
+
+
+def _refuse_what_would_spoil_them(job: Job[Despeckle]) -> None:
+    given, matrix = job.parameters, job.source.matrices[0]
+    if given.keep_mean or not METHODS[given.method].weighs:
+        culprit = given.method if not METHODS[given.method].weighs else "--keep-mean"
+        diagonal = " ".join(f"--band {band.number}" for band in matrix.diagonal)
+        raise DataError(
+            f"{job.source.name}: is a {matrix.kind} matrix, which {culprit} cannot keep whole; use "
+            f"--method refined-lee alone, or take only its diagonal with {diagonal}"
+        )
+
+
+def _filter_matrix(job: Job, matrix: Matrix, method: WindowFilter, writer: ImageWriter) -> None:
+    def work(box: Box) -> tuple[Box, np.ndarray]:
+        elements = np.stack([band.read(box.grown(method.halo), "stored") for band in matrix.bands])
+        missing = np.isnan(elements).any(axis=0)  # a part of a matrix is of no use
+        elements[:, missing] = np.nan
+        power = elements[: len(matrix.diagonal)].sum(axis=0)
+        results = np.stack([method.guided(element, power) for element in elements])
+        results[:, method.core(missing)] = np.nan
+        return box, results
+
+    indices = [job.source.bands.index(band) + 1 for band in matrix.bands]
+    for index, band in zip(indices, matrix.bands, strict=True):
+        label_like(writer, index, band, None if band.auxiliary else band.scale)
+    cost = 20 * len(indices)
+    for box, results in job.engine.scan(
+        job.source.grid.shape, work, "filtering", halo=method.halo, bytes_per_pixel=cost
+    ):
+        for index, values in zip(indices, results, strict=True):
+            writer.write(index, box.origin, values)
