@@ -26,7 +26,7 @@ def clipping_level(tiles: Sequence[np.ndarray]) -> float | None:
     """Return the value at or below which subtraction has left pixels, if it has."""
     lowest = float(np.fmin.reduce([np.fmin.reduce(tile, axis=None) for tile in tiles]))
     if lowest < 0:
-        return None
+        return 0.0
     if (clipped := sum(np.count_nonzero(tile == lowest) for tile in tiles)) < 32:
         return None
     # Rounding makes equal values too, but no more at the lowest than at the next.
@@ -52,7 +52,7 @@ def measure_pedestal(
     share = low.mean(axis=1)
     dark = scattered & (share >= least_share) & (share < 0.85)
     if dark.sum() <= _DARK_PATCHES * len(patches):
-        return 0.0
+        return None
     highs = np.quantile(patches, _HIGH, axis=1).astype(float) - level
     high, calmest = highs[dark], np.quantile(highs[share < 0.85], 0.05)
 
