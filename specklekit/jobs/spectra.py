@@ -2,14 +2,15 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from specklekit._errors import DataError
-from specklekit.jobs.grid_files import GridResult, Variable
 from specklekit.jobs.job import Job, about
+from specklekit.jobs.land import without_land
 from specklekit.jobs.reports import Report
 from specklekit.methods.deviations import Deviations
 from specklekit.methods.geometry import PixelGeometry
@@ -17,19 +18,17 @@ from specklekit.methods.speckle.floor import Floor
 from specklekit.methods.spectra import planning
 from specklekit.methods.spectra.cells import polar_deviations
 from specklekit.methods.spectra.debias import Debiased, find_floor
-from specklekit.methods.spectra.marginals import marginal, marginal_error
 from specklekit.methods.spectra.peaks import Peak, find_peaks
 from specklekit.methods.spectra.planning import Estimator
-from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.spectra.welch import PowerSum, Spectrum
 from specklekit.raster.band import Band, Domain
 from specklekit.raster.blocks import Box
+from specklekit.raster.land import Land
 
 log = logging.getLogger(__name__)
 
-#: The lines that a 1-D cut follows, by the axis that its wavenumber runs along.
-ALONG = {1: "rows", 0: "columns"}
-AXES = ("k_row", "k_col")
+Result = TypeVar("Result")
+
 _LONGEST_SWELL = 1000.0  # metres: a period of 25 s
 
 
@@ -42,6 +41,17 @@ def sample(band: Band, domain: Domain, segment: int | None = None) -> list[tuple
     if domain == "stored":  # a predictor's long lags need large tiles
         return band.sample_boxes(domain, 3 * side // 4, 4)
     return band.sample_boxes(domain, side // 2, 9)
+
+
+def sea_sample(band: Band, land: Land | None, segment: int | None = None) -> list[np.ndarray]:
+    """Return the intensity of `sample`, with masked land missing."""
+    boxes = sample(band, "intensity", segment)
+    if land is not None:
+        sea = [without_land(values.copy(), box, land) for box, values in boxes]
+        if sum(np.count_nonzero(~np.isnan(t)) for t in sea) > 0.1 * sum(t.size for t in sea):
+            return sea
+    # Where the sample is nearly all land, its speckle is still the sea's.
+    return [values for _, values in boxes]
 
 
 def plan(
@@ -101,7 +111,7 @@ def longest_wave(geometry: PixelGeometry | None) -> float:
     return _LONGEST_SWELL / min(geometry.spacing) if geometry else math.inf
 
 
-def read_clean(band: Band, estimator: Estimator, box: Box, land: Band | None = None) -> np.ndarray:
+def read_clean(band: Band, estimator: Estimator, box: Box, land: Land | None = None) -> np.ndarray:
     """Read a box with whatever the estimator leaves out, and any masked land, missing."""
     aligned = box.aligned(estimator.backdrop.cell if estimator.backdrop else 1)
     wide = aligned.grown((estimator.reach, estimator.reach))
@@ -109,35 +119,41 @@ def read_clean(band: Band, estimator: Estimator, box: Box, land: Band | None = N
     return estimator.clean(without_land(values, wide, land))[box.within(aligned)]
 
 
-def without_land(values: np.ndarray, box: Box, land: Band | None) -> np.ndarray:
-    """Make the pixels missing, in place, where a mask is not zero."""
-    if land is not None:
-        values[np.nan_to_num(land.read(box, "stored")) != 0] = np.nan
-    return values
-
-
-def whole_spectrum(job: Job, band: Band, estimator: Estimator) -> Spectrum:
-    """Average over every segment of a band."""
+def scan_segments(
+    job: Job, band: Band, estimator: Estimator, work: Callable[[Box], Result], bytes_per_pixel: int
+) -> Iterator[Result]:
+    """Yield `work(box)` for boxes that hold every segment of a band once."""
     side, hop = estimator.taper.side, estimator.taper.hop
-
-    def work(starts: Box) -> PowerSum:
-        box = Box(*starts.origin, starts.height + side - 1, starts.width + side - 1)
-        return estimator.sum_clean(read_clean(band, estimator, box))
-
     starts = max(band.shape[0] - side + 1, 0), max(band.shape[1] - side + 1, 0)
     halo = estimator.reach + hop
-    parts = job.engine.scan(
+    return job.engine.scan(
         starts,
-        work,
+        lambda box: work(Box(*box.origin, box.height + side - 1, box.width + side - 1)),
         "averaging",
         block=(1024, 2048),
         step=(hop, hop),
         halo=(halo, halo),
-        bytes_per_pixel=12,
+        bytes_per_pixel=bytes_per_pixel,
     )
-    if not (total := sum(parts, PowerSum())).segments:
-        raise DataError(f"{band.name}: no {side} × {side} segment is valid; lower --segment")
+
+
+def whole_spectrum(
+    job: Job, band: Band, estimator: Estimator, land: Land | None = None
+) -> Spectrum:
+    """Average over every segment of a band."""
+
+    def work(box: Box) -> PowerSum:
+        return estimator.sum_clean(read_clean(band, estimator, box, land))
+
+    if not (total := sum(scan_segments(job, band, estimator, work, 12), PowerSum())).segments:
+        raise no_segment(band, estimator, land)
     return total.spectrum(estimator.taper)
+
+
+def no_segment(band: Band, estimator: Estimator, land: Land | None) -> DataError:
+    """Return the error for a band in which no segment could be used."""
+    side, remedy = estimator.taper.side, ", or check --mask" if land else ""
+    return DataError(f"{band.name}: no {side} × {side} segment is valid; lower --segment{remedy}")
 
 
 def describe_peaks(spectrum: Debiased, geometry: PixelGeometry | None) -> list[Report]:
@@ -162,57 +178,3 @@ def describe_peak(peak: Peak, geometry: PixelGeometry | None) -> Report:
         "direction_error_deg": degrees,
         "peak_error": peak.error,
     }
-
-
-@dataclass(frozen=True)
-class Wavenumbers:
-    """Turns power in `fft2` layout into densities on labelled axes."""
-
-    taper: Taper
-    geometry: PixelGeometry | None
-    variance_unit: str = ""
-
-    @property
-    def length_unit(self) -> str:
-        return "m" if self.geometry else "pixel"
-
-    def step(self, axis: int) -> float:
-        """Radians for each unit of length, from one bin to the next."""
-        return 2 * math.pi / self.taper.side / (self.geometry.spacing[axis] if self.geometry else 1)
-
-    def plane(self, power: np.ndarray, meaning: str) -> Variable:
-        """Return a 2-D density."""
-        density = np.fft.fftshift(power) / (power.size * self.step(0) * self.step(1))
-        return Variable(AXES, density, f"{self.variance_unit}({self.length_unit}/rad)^2", meaning)
-
-    def cut(self, power: np.ndarray, axis: int, meaning: str) -> Variable:
-        """Return the 1-D density of a marginal spectrum."""
-        density = np.fft.fftshift(power) / (len(power) * self.step(axis))
-        return Variable(
-            (AXES[axis],), density, f"{self.variance_unit}{self.length_unit}/rad", meaning
-        )
-
-    def result(self, band: int, power: np.ndarray, error: np.ndarray, meaning: str) -> GridResult:
-        """Return a spectrum with its standard error, and the 1-D cuts of both."""
-        side, units = self.taper.side, f"rad/{self.length_unit}"
-        result = GridResult(band, {}, ("density", "standard_error"))
-        for axis, index in enumerate(("row", "column")):
-            values = (np.arange(side) - side // 2) * self.step(axis)
-            label = f"wavenumber towards a higher {index} index"
-            result.variables[AXES[axis]] = Variable((AXES[axis],), values, units, label)
-        result.variables["density"] = self.plane(power, meaning)
-        result.variables["standard_error"] = self.plane(error, "standard error of the density")
-        for axis, along in ALONG.items():
-            result.cuts[along] = {
-                f"wavenumber_rad_per_{self.length_unit}": result.variables[AXES[axis]].values
-            }
-            add_cut(result, "density", axis, self.cut(marginal(power, axis), axis, meaning))
-            errors = marginal_error(error, self.taper, axis)
-            add_cut(result, "standard_error", axis, self.cut(errors, axis, "standard error"))
-        return result
-
-
-def add_cut(result: GridResult, name: str, axis: int, variable: Variable) -> None:
-    """Add a 1-D variable to the NetCDF and CSV forms of a result."""
-    result.variables[f"{name}_along_{ALONG[axis]}"] = variable
-    result.cuts[ALONG[axis]][name] = variable.values

@@ -35,7 +35,12 @@ class PixelGeometry:
         """Metres from crest to crest."""
         return 1 / math.hypot(*self.wave_vector(frequency))
 
-    def bearing(self, frequency: np.ndarray) -> float | None:
-        """Degrees of the wave vector clockwise from true north, modulo 180."""
+    def bearing(self, frequency: np.ndarray, modulo: int = 180) -> float | None:
+        """Degrees of the wave vector clockwise from true north."""
         east, north = self.wave_vector(frequency)
-        return math.degrees(math.atan2(east, north)) % 180 if self.oriented else None
+        return math.degrees(math.atan2(east, north)) % modulo if self.oriented else None
+
+
+def image_direction(frequency: np.ndarray, modulo: int = 180) -> float:
+    """Return the degrees of a wave vector from the +column axis towards the +row axis."""
+    return math.degrees(math.atan2(*frequency)) % modulo

@@ -3,19 +3,21 @@
 from dataclasses import dataclass
 
 from specklekit._errors import UsageError
-from specklekit.parameters.base import Analysis, Segmented
+from specklekit.parameters.cross_spectrum import SeaSpectrum
 from specklekit.parameters.options import LOOKS, READ_FILE, PathLike, choice, number, option
 
 
 @dataclass(frozen=True, kw_only=True)
-class DebiasSpectrum(Segmented, Analysis):
+class DebiasSpectrum(SeaSpectrum):
     """Estimate the scene's spectrum without the speckle's bias.
 
     OUTPUT is .tif (the 2-D density and its error), .csv (the 1-D cuts) or .nc (both). The report
     lists the wave peaks. This is an image spectrum, not one of wave height, and one image cannot
-    tell a direction from its opposite.
+    tell a direction from its opposite: for that, use cross-spectrum. An image of one row or one
+    column gives the spectrum of that profile.
 
       specklekit debias-spectrum sea.tif spectrum.nc --plot spectrum.png --report -
+      specklekit debias-spectrum sea.tif profile.csv --region 200 0 1 4096
     """
 
     command = "debias-spectrum"

@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 
 from specklekit import _limits
-from specklekit.parameters.base import ReadsImage
-from specklekit.parameters.options import READ_FILE, PathLike, number, option, whole
+from specklekit.parameters.cross_spectrum import ComparesLooks, OfSea
+from specklekit.parameters.options import number, option, whole
 
 
 @dataclass(frozen=True, kw_only=True)
-class Waves(ReadsImage):
+class Waves(ComparesLooks, OfSea):
     """Map wavelength and direction, cell by cell.
 
-    OUTPUT is .csv or .geojson, with one record for each wave system in each cell. Directions are
-    known modulo 180 degrees.
+    OUTPUT is .csv or .geojson, with one record for each wave system in each cell. A detected
+    image gives directions modulo 180 degrees; a complex one also tells which way the waves travel.
+    Without --mask, cells that do not look like open sea are flagged, and report no waves.
 
-      specklekit waves sea.tif waves.geojson --mask land.tif --depth 40 --plot map.png
+      specklekit waves sea.tif waves.geojson --mask land.geojson --depth 40 --plot map.png
     """
 
     command = "waves"
@@ -24,6 +25,3 @@ class Waves(ReadsImage):
         None, whole(32, _limits.SEGMENT), "A cell's side in pixels. [default: from the waves]"
     )
     depth: float | None = option(None, number(0.01, 1e5, "M"), "Water depth, to give wave periods.")
-    mask: PathLike | None = option(
-        None, READ_FILE, "A land mask on the input's grid: zero is sea, all else is land."
-    )

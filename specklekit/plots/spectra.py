@@ -9,10 +9,15 @@ from specklekit.methods.geometry import PixelGeometry
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.marginals import marginal, marginal_error
 from specklekit.methods.spectra.peaks import Peak
+from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.methods.spectra.profile import LineSpectrum
 from specklekit.methods.spectra.welch import Spectrum
+from specklekit.plots.captions import length_in_words, wave_in_words
+from specklekit.plots.polar import MARKERS, draw_polar, list_systems
 from specklekit.plots.style import Axes, Figure, new_figure
 
 _LINES = {1: "rows", 0: "columns"}
+_PROFILE_PIXELS = 1024
 
 
 class _Units:
@@ -53,18 +58,27 @@ class _Units:
 
 
 def debiased_spectrum(
-    spectrum: Debiased, peaks: Sequence[Peak], geometry: PixelGeometry | None, title: str
+    spectrum: Debiased,
+    peaks: Sequence[Peak],
+    geometry: PixelGeometry | None,
+    title: str,
+    polar: PolarGrid | None = None,
 ) -> Figure:
-    """Draw the spectrum before and after debiasing, its peaks, and its 1-D cuts."""
+    """Draw the spectrum before and after debiasing, its peaks, its 1-D cuts, and any polar form."""
     taper = spectrum.image.taper
     units = _Units(taper.side, geometry)
-    figure, (before, after, *cuts) = new_figure(title, 2, 2)
+    figure, panels = new_figure(title, 2, 3 if polar else 2)
+    if polar:
+        panels.pop().remove()
+        place = panels.pop(2)
+        place.set_subplotspec(place.get_gridspec()[:, 2])  # type: ignore[index]
+        draw_polar(place, polar, spectrum.scene, "without speckle", [(p, None) for p in peaks])
+    before, after, *cuts = panels
     units.draw_plane(before, spectrum.image.power, "image spectrum, with speckle", decibels=True)
     units.draw_plane(after, spectrum.scene, "without speckle", decibels=False)
-    for peak, marker in zip(peaks, "osD^v<", strict=False):
+    for peak, marker in zip(peaks, MARKERS, strict=False):
         down, across = peak.frequency * taper.side * units.steps
-        length = geometry.wavelength(peak.frequency) if geometry else peak.wavelength
-        label = f"{length:.1f} {units.length} at {peak.direction:.0f}°"
+        label = wave_in_words(peak.frequency, geometry)
         after.plot(
             [across, -across], [down, -down], marker, ms=16, mfc="none", mec="cyan", label=label
         )
@@ -72,21 +86,55 @@ def debiased_spectrum(
         share = min(0.5, 2.2 * max(1 / peak.wavelength for peak in peaks)) * taper.side
         down, across = (share * step for step in units.steps)
         after.set(xlim=(-across, across), ylim=(down, -down))
-        after.legend(
-            loc="lower left", fontsize="small", markerscale=0.5, facecolor="0.15", labelcolor="w"
-        )
+        list_systems(after)
     else:
         after.set_title("without speckle: no significant peak")
     for panel, axis in zip(cuts, _LINES, strict=True):
-        k, scene = units.positive(axis), units.cut(marginal(spectrum.scene, axis), axis)
-        error = units.cut(marginal_error(spectrum.standard_error(), taper, axis), axis)
-        panel.plot(k, units.cut(marginal(spectrum.image.power, axis), axis), "0.5", label="image")
-        panel.plot(k, units.cut(marginal(spectrum.floor, axis), axis), "k:", label="speckle floor")
-        panel.plot(k, scene, label="scene ± 1 standard error")
-        panel.fill_between(k, scene - error, scene + error, alpha=0.3)
-        panel.set(xlabel=units.label(axis), ylabel=f"density ({units.length}/rad)")
+        parts = (marginal(x, axis) for x in (spectrum.image.power, spectrum.floor, spectrum.scene))
+        error = marginal_error(spectrum.standard_error(), taper, axis)
+        _draw_cut(panel, units, axis, [*parts, error])
         panel.legend(fontsize="small")
     return figure
+
+
+def debiased_profile(
+    line: np.ndarray,
+    spectrum: LineSpectrum,
+    peaks: Sequence[Peak],
+    axis: int,
+    geometry: PixelGeometry | None,
+    title: str,
+) -> Figure:
+    """Draw the start of a profile's intensity, and its spectrum with the peaks."""
+    units = _Units(spectrum.taper.side, geometry)
+    figure, (values, cut) = new_figure(title, 2, 1)
+    figure.set_size_inches(10, 7.5)
+    start = int(np.argmax(~np.isnan(line)))
+    shown = line[start : start + _PROFILE_PIXELS]
+    places = (start + np.arange(len(shown))) * (geometry.spacing[axis] if geometry else 1)
+    values.plot(places, shown / np.nanmean(line), "0.3", linewidth=0.6)
+    values.set(xlabel=f"distance ({units.length})", ylabel="intensity over its mean")
+    values.set_title("the profile" if len(shown) == len(line) else "the start of the profile")
+    parts = [spectrum.power, np.asarray(spectrum.floor), spectrum.scene, spectrum.standard_error()]
+    _draw_cut(cut, units, axis, parts)
+    for peak, marker in zip(peaks, MARKERS, strict=False):
+        place = units.side / peak.wavelength * units.steps[axis]
+        height = peak.density / (units.side * units.steps[axis])
+        label = f"crests {length_in_words(peak.frequency, geometry)} apart"
+        cut.plot(place, height, marker, ms=10, mfc="none", mec="C3", label=label)
+    cut.set_title("its spectrum" if peaks else "its spectrum: no significant peak")
+    cut.legend(fontsize="small")
+    return figure
+
+
+def _draw_cut(panel: Axes, units: _Units, axis: int, parts: Sequence[np.ndarray]) -> None:
+    """The parts are the 1-D spectra of the image, the floor and the scene, and the last's error."""
+    k, (image, floor, scene, error) = units.positive(axis), (units.cut(x, axis) for x in parts)
+    panel.plot(k, image, "0.5", label="image")
+    panel.plot(k, floor, "k:", label="speckle floor")
+    panel.plot(k, scene, label="scene ± 1 standard error")
+    panel.fill_between(k, scene - error, scene + error, alpha=0.3)
+    panel.set(xlabel=units.label(axis), ylabel=f"density ({units.length}/rad)")
 
 
 def image_spectrum(

@@ -1,86 +1,98 @@
 """The figure of a wave map."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.methods.spectra.debias import Debiased
-from specklekit.methods.spectra.peaks import find_peaks
+from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.plots.polar import System, draw_polar, list_systems
 from specklekit.plots.style import Axes, Figure, new_figure, show_image
+
+_LEFT_OUT = {"not homogeneous": ("x", "orangered"), "too little sea": ("+", "deepskyblue")}
 
 
 def wave_map(
     decibels: np.ndarray,
     step: int,
-    bars: np.ndarray,
+    records: Sequence[Mapping[str, Any]],
     cell: int,
-    spectrum: Debiased,
+    spectrum: Debiased | None,
+    systems: Sequence[System],
     geometry: PixelGeometry | None,
     title: str,
 ) -> Figure:
-    """Draw wave bars over the image, beside the scene's polar spectrum.
+    """Draw the records over the image, beside the polar spectrum of all its sea.
 
-    `decibels` has one pixel for every `step`. Each row of `bars` is a wave system's row, column,
-    wavelength, image direction and rank.
+    `decibels` has one pixel for every `step`.
     """
-    figure, (picture, unused) = new_figure(title, 1, 2)
-    figure.set_size_inches(14, 6.4)
-    show_image(
-        picture,
-        decibels,
-        "wave vectors; the strongest of a cell is longest",
-        "dB",
-        step=(step, step),
-    )
-    if len(bars):
-        _draw_bars(picture, bars, cell)
-    unused.remove()
-    _draw_polar(figure.add_subplot(1, 2, 2, projection="polar"), spectrum, geometry)
+    figure, (picture, beside) = new_figure(title, 1, 2)
+    figure.set_size_inches(14, 7)
+    waves = [record for record in records if record["system"]]
+    travels = any(record["travel_direction_deg"] is not None for record in waves)
+    key = "arrows show travel; bars" if travels else "bars"
+    key = f"{key} lie across the crests\nthe strongest of a cell is longest"
+    show_image(picture, decibels, key if waves else "no cell has waves", "dB", step=(step, step))
+    picture.set_autoscale_on(False)
+    down, across = geometry.spacing if geometry else (1.0, 1.0)
+    if 1 / 8 < len(decibels) * down / (decibels.shape[1] * across) < 8:
+        picture.set_aspect(down / across)
+    if waves:
+        _draw_waves(picture, waves, cell, down / across)
+    for status, (marker, colour) in _LEFT_OUT.items():
+        if places := [(r["col"], r["row"]) for r in records if r["status"] == status]:
+            size = min(9, 250 * cell / step / max(decibels.shape))
+            picture.plot(*np.transpose(places), marker, color=colour, ms=size, label=status)
+    if picture.get_legend_handles_labels()[0]:
+        picture.legend(loc="lower right", fontsize="small")
+    if geometry and geometry.oriented:
+        _draw_north(picture, geometry)
+    if spectrum is None:
+        beside.remove()
+    else:
+        grid = PolarGrid(spectrum.image.taper, geometry)
+        list_systems(draw_polar(beside, grid, spectrum.scene, "image spectrum of the sea", systems))
     return figure
 
 
-def _draw_bars(panel: Axes, bars: np.ndarray, cell: int) -> None:
-    rows, columns, wavelengths, directions, ranks = bars.T
-    length, angle = np.where(ranks == 1, 0.8, 0.4) * cell, np.radians(directions)
-    drawn = panel.quiver(
-        *(columns, rows, length * np.cos(angle), length * np.sin(angle), wavelengths),
-        angles="xy",
-        scale_units="xy",
-        scale=1,
-        units="xy",
-        width=cell / 20,
-        pivot="middle",
-        headwidth=1,
-        headlength=0,
-        headaxislength=0,
-        cmap="spring",
+def _draw_waves(panel: Axes, waves: Sequence[Mapping[str, Any]], cell: int, aspect: float) -> None:
+    """`aspect` is a pixel's height over its width, which turns wave vectors as it turns crests."""
+
+    def column(key: str) -> np.ndarray:
+        return np.array([record[key] for record in waves], float)
+
+    travels = ~np.isnan(column("travel_direction_deg"))
+    angles = np.where(travels, column("travel_direction_deg"), column("image_direction_deg"))
+    vectors = np.array([np.cos(np.radians(angles)), -np.sin(np.radians(angles)) / aspect])
+    shortest = cell * min(1, aspect)
+    vectors *= np.where(column("system") == 1, 0.8, 0.4) * shortest / np.hypot(*vectors)
+    unit = "px" if np.isnan(column("wavelength_m")).any() else "m"
+    lengths = column(f"wavelength_{unit}")
+    marks = np.array([column("col"), column("row"), *vectors, lengths])
+    style = {"scale_units": "x", "scale": 1, "units": "x", "pivot": "middle", "cmap": "spring"}
+    style |= {"width": shortest / 20, "clim": (0.95 * lengths.min(), 1.05 * lengths.max())}
+    headless = {"headwidth": 1, "headlength": 0, "headaxislength": 0}
+    for chosen, head in ((travels, {}), (~travels, headless)):
+        if chosen.any():
+            drawn = panel.quiver(*marks[:, chosen], **style, **head)
+    label = f"wavelength ({unit})"
+    panel.figure.colorbar(drawn, ax=panel, label=label, location="bottom", shrink=0.6)
+
+
+def _draw_north(panel: Axes, geometry: PixelGeometry) -> None:
+    down, across = np.linalg.inv(geometry.steps)[1] * geometry.spacing
+    offset = 30 * np.array([across, -down]) / np.hypot(down, across)
+    panel.annotate(
+        "N",
+        (0.09, 0.85),
+        tuple(offset),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        arrowprops={"arrowstyle": "<|-", "color": "yellow"},
+        color="yellow",
+        fontweight="bold",
     )
-    panel.figure.colorbar(drawn, ax=panel, label="wavelength (px)", location="bottom", shrink=0.6)
-
-
-def _draw_polar(panel: Any, spectrum: Debiased, geometry: PixelGeometry | None) -> None:
-    """North is up where there is one; otherwise the plot lies as the image does."""
-    from scipy import ndimage
-
-    steps = geometry.steps if geometry else np.eye(2)[::-1]
-    north_up = bool(geometry and geometry.oriented)
-    peaks = [peak.frequency @ np.linalg.inv(steps).T for peak in find_peaks(spectrum)]
-    nyquist = 0.5 / np.hypot(*steps.T).max()
-    limit = min(nyquist, 2 * max((np.hypot(*peak) for peak in peaks), default=nyquist))
-    angle, cycles = np.meshgrid(np.linspace(0, 2 * np.pi, 361), np.linspace(0, limit, 120))
-    units = (np.sin(angle), np.cos(angle)) if north_up else (np.cos(angle), np.sin(angle))
-    bins = np.tensordot(steps, cycles * np.array(units), 1) * len(spectrum.scene)
-    power = ndimage.map_coordinates(spectrum.scene, bins, order=1, mode="grid-wrap")
-    power = np.maximum(power / max(power.max(), 1e-30), 0)
-    panel.set(theta_direction=-1, theta_offset=np.pi / 2 if north_up else 0)
-    mesh = panel.pcolormesh(angle, cycles, power, cmap="magma", shading="gouraud", rasterized=True)
-    rings = [float(f"{1 / (share * limit):.2g}") for share in (0.2, 0.4, 0.65, 0.9)]
-    unit = "m" if geometry else "px"
-    panel.set_rgrids(
-        [1 / ring for ring in rings], [f"{ring:g} {unit}" for ring in rings], color="w"
-    )
-    panel.set_ylim(0, limit)
-    panel.grid(alpha=0.4)
-    panel.set_title(f"image spectrum by {'bearing' if north_up else 'image direction'}")
-    panel.figure.colorbar(mesh, ax=panel, label="density over its maximum", shrink=0.7)

@@ -10,6 +10,7 @@ from specklekit.jobs.filtering import title
 from specklekit.jobs.grid_files import GridResult, Variable, write_grids
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
+from specklekit.jobs.spectrum_files import ALONG
 from specklekit.methods import fft
 from specklekit.methods.autocorrelation import cross_power, from_cross_power, noise_extent
 from specklekit.methods.spectra.debias import find_floor
@@ -96,7 +97,7 @@ def _result(band: int, acf: np.ndarray) -> GridResult:
         result.variables[name] = Variable((name,), lags, "pixel", f"lag in {index}")
     result.variables["beta"] = Variable(("beta",), beta, "pixel", "distance between lines")
     result.variables["acf"] = Variable(_AXES, acf, "1", "autocorrelation")
-    for axis, along in spectra.ALONG.items():
+    for axis, along in ALONG.items():
         lines = (acf if axis == 1 else acf.T)[centre:]  # Guy (1995) eq. 2.6
         result.variables[f"acf_along_{along}"] = Variable(
             (_AXES[axis],), lines[0], "1", "autocorrelation"

@@ -10,6 +10,7 @@ from specklekit.jobs.filtering import title
 from specklekit.jobs.grid_files import GridResult, Variable, write_grids
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
+from specklekit.jobs.spectrum_files import ALONG, AXES, Plane, Wavenumbers, add_cut
 from specklekit.methods.spectra.marginals import coherence, marginal, power_transfer
 from specklekit.methods.spectra.welch import Spectrum as Averaged
 from specklekit.parameters.spectrum import Spectrum
@@ -28,14 +29,15 @@ def run(job: Job[Spectrum]) -> list[Report]:
     for band in job.bands("stored"):
         image = _measure(job, band, segment)
         segment = image.taper.side
-        axes = spectra.Wavenumbers(image.taper, geometry, "value^2 ")
-        result = axes.result(band.number, image.power, image.standard_error(), "image spectrum")
+        axes = Wavenumbers(image.taper, geometry, "value^2 ")
+        density = Plane(image.power, "image spectrum", image.standard_error())
+        result = axes.result(band.number, {"density": density})
         beta = np.arange(1, min(_MOST_BETA, segment // 4) + 1)
         result.variables["beta"] = Variable(("beta",), beta, "pixel", "distance between lines")
-        coherences = {axis: coherence(image, axis, len(beta)) for axis in spectra.ALONG}
-        for axis, along in spectra.ALONG.items():
+        coherences = {axis: coherence(image, axis, len(beta)) for axis in ALONG}
+        for axis, along in ALONG.items():
             result.variables[f"coherence_between_{along}"] = Variable(
-                ("beta", spectra.AXES[axis]),
+                ("beta", AXES[axis]),
                 np.fft.fftshift(coherences[axis], 1),
                 "1",
                 "squared coherence",
@@ -50,13 +52,13 @@ def run(job: Job[Spectrum]) -> list[Report]:
         transfers = {}
         if reference:
             other = _measure(job, measurable_pair(job, reference, band, "stored"), segment)
-            for axis, along in spectra.ALONG.items():
+            for axis, along in ALONG.items():
                 transfers[axis] = power_transfer(
                     marginal(image.power, axis), marginal(other.power, axis)
                 )
                 shifted = np.fft.fftshift(transfers[axis])
-                variable = Variable((spectra.AXES[axis],), shifted, "dB", "power transfer")
-                spectra.add_cut(result, "power_transfer_db", axis, variable)
+                variable = Variable((AXES[axis],), shifted, "dB", "power transfer")
+                add_cut(result, "power_transfer_db", axis, variable)
                 report.setdefault("mean_power_transfer_db", {})[along] = float(shifted.mean())
         results.append(result)
         reports.append(report)

@@ -7,6 +7,7 @@ import numpy as np
 
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.methods.spectra.debias import Debiased, floor_height
+from specklekit.methods.spectra.homogeneity import credible, is_patchy, is_textured
 from specklekit.methods.spectra.marginals import gaussian_cutoff, marginal
 from specklekit.methods.spectra.peaks import Peak, find_peaks
 from specklekit.methods.spectra.planning import FEWEST_CRESTS, SMALLEST
@@ -23,17 +24,42 @@ class Cell:
     image_variance: float
     scene_variance: float
     cutoff: float | None
+    is_sea: bool = True
 
 
-def analyse_cell(image: Spectrum, floor: np.ndarray, azimuth_axis: int | None) -> Cell:
-    """Debias a cell by the scene's floor, scaled: it has too few segments to fit its own."""
-    power, floor = (np.ascontiguousarray(x, np.float32) for x in (image.power, floor))
-    spectrum = Debiased(image, floor * floor_height(power, floor, image.averages))
-    peaks, cutoff = find_peaks(spectrum), None
-    chance = max(0.05, 24 / math.sqrt(image.averages * image.power.size)) * spectrum.floor.mean()
-    if azimuth_axis is not None and (peaks or spectrum.variance > chance):
-        cutoff = gaussian_cutoff(marginal(spectrum.scene, azimuth_axis), image.taper)
-    return Cell(peaks, float(image.power.mean()), spectrum.variance, cutoff)
+@dataclass(frozen=True)
+class Survey:
+    """What a sample of the whole scene tells each cell, which has too few segments to fit a floor.
+
+    Attributes
+    ----------
+    all_sea
+        Whether a mask has removed the land, so that no cell is suspected of being land.
+    """
+
+    floor: np.ndarray
+    peaks: list[Peak]
+    azimuth_axis: int | None
+    all_sea: bool
+
+    @classmethod
+    def of(cls, sample: Debiased, azimuth_axis: int | None, *, all_sea: bool) -> "Survey":
+        floor = np.ascontiguousarray(sample.floor, np.float32)
+        return cls(floor, find_peaks(sample), azimuth_axis, all_sea)
+
+    def analyse(self, intensity: np.ndarray, image: Spectrum) -> Cell:
+        """Debias a cell's spectrum by the scene's floor, scaled, and find its waves."""
+        power = np.ascontiguousarray(image.power, np.float32)
+        spectrum = Debiased(image, self.floor * floor_height(power, self.floor, image.averages))
+        peaks, variances = find_peaks(spectrum), (float(power.mean()), spectrum.variance)
+        textured = is_textured(spectrum, peaks)
+        if textured and not self.all_sea and is_patchy(intensity):
+            return Cell([], *variances, cutoff=None, is_sea=False)
+        peaks, cutoff = credible(peaks, variances[1], textured, self.peaks), None
+        chance = max(0.05, 24 / math.sqrt(image.averages * power.size)) * spectrum.floor.mean()
+        if self.azimuth_axis is not None and (peaks or variances[1] > chance):
+            cutoff = gaussian_cutoff(marginal(spectrum.scene, self.azimuth_axis), image.taper)
+        return Cell(peaks, *variances, cutoff)
 
 
 def longest_in(peak: Peak) -> float:

@@ -18,7 +18,7 @@ from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.spectra.welch import Spectrum
 
-_UNIFORM_REACH = 8  # lags; those beyond would add only the calibration's own noise
+UNIFORM_REACH = 8  # lags; those beyond would add only the calibration's own noise
 _LEAST_VARIANCE = 1e-6
 
 
@@ -49,7 +49,7 @@ class SpeckleCovariance:
         power = np.where(
             radius < 2.5, uniform.power[(radius >= 2.5) & (radius < 4.5)].mean(), uniform.power
         )
-        reach = min(_UNIFORM_REACH, taper.side // 4)
+        reach = min(UNIFORM_REACH, taper.side // 4)
         lags = np.arange(-reach, reach + 1)
         covariance = np.fft.ifft2(power).real[np.ix_(lags, lags)] / _overlap(taper, lags, lags)
         return cls(covariance, len(lags) / math.sqrt(uniform.segments * taper.hop**2))
@@ -90,15 +90,15 @@ class Debiased:
         """The scene's variance over its squared mean."""
         return float(self.scene.mean())
 
-    @property
-    def contrast(self) -> float:
-        """Goldfinger eq. 7."""
-        swing = math.sqrt(2 * max(self.variance, 0))
-        return 2 * swing / (1 + swing)
-
     def standard_error(self) -> np.ndarray:
         """The image's error is the estimate's too (eq. 73), plus that of any calibration."""
         return np.hypot(self.image.standard_error(), self.floor_error * self.floor)
+
+
+def contrast(variance: float) -> float:
+    """Goldfinger eq. 7, for a scene of this variance over its squared mean."""
+    swing = math.sqrt(2 * max(variance, 0))
+    return 2 * swing / (1 + swing)
 
 
 def debias(image: Spectrum, speckle: SpeckleCovariance) -> Debiased:

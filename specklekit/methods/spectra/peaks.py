@@ -9,18 +9,19 @@ from statistics import NormalDist
 import numpy as np
 
 from specklekit.methods.bins import bin_radius
+from specklekit.methods.geometry import image_direction
 from specklekit.methods.jit import kernel
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.taper import Taper
 
 FALSE_ALARMS = 0.003  # the chance that pure speckle shows a peak, at each scale of smoothing
 _SMOOTHINGS = (0, 1, 4)  # passes of the blur: sharp swell first, then broad and faint seas
-_MISFIT = 0.25  # a peak must top the floor by this much however many segments there are
-_DEPTH = 0.1  # and by this share of the floor's top, for the floor is imprecise where it is faint
+MISFIT = 0.25  # a peak must top the floor by this much however many segments there are
+DEPTH = 0.1  # and by this share of the floor's top, for the floor is imprecise where it is faint
 _PROMINENCE = 1.5
-_SLOW = 1.5  # bins from zero wavenumber that hold changes of brightness, not waves
-_SHORTEST = 2.5  # pixels; nearer the sampling limit a peak is an artefact of processing
-_MOST = 6
+SLOW = 1.5  # bins from zero wavenumber that hold changes of brightness, not waves
+SHORTEST = 2.5  # pixels; nearer the sampling limit a peak is an artefact of processing
+MOST = 6
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Peak:
     @property
     def direction(self) -> float:
         """Degrees from the +column axis towards the +row axis, modulo 180."""
-        return math.degrees(math.atan2(*self.frequency)) % 180
+        return image_direction(self.frequency)
 
 
 def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
@@ -68,7 +69,7 @@ def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
     whose spectrum falls steadily from zero, and against counting one system twice.
     """
     taper, scene = spectrum.image.taper, spectrum.scene
-    floor = np.maximum(spectrum.floor, _DEPTH * spectrum.floor.max() + 1e-30)
+    floor = np.maximum(spectrum.floor, DEPTH * spectrum.floor.max() + 1e-30)
     ratio, done = (1 + scene / floor).astype(np.float32), 0
     slow = _slow_bins(taper.side)
     ratio[0, 0] = ratio[slow].max()  # it went out with the means
@@ -76,11 +77,15 @@ def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
     peaks: list[Peak] = []
     for passes in _SMOOTHINGS:
         ratio, done = blur(ratio, passes - done), passes
-        threshold = max(_threshold(taper, spectrum.image.averages, passes), 1 + _MISFIT)
+        threshold = max(_threshold(taper, spectrum.image.averages, passes), 1 + MISFIT)
         for row, column, area in _hills(ratio, floor, threshold, barred):
             peaks += _describe(spectrum, row, column, area)
-    peaks = [peak for peak in peaks if peak.wavelength < longest]
-    return _distinct(sorted(peaks, key=lambda peak: -peak.density), taper.side)[:_MOST]
+    return strongest([peak for peak in peaks if peak.wavelength < longest], taper.side)
+
+
+def valley_level(top: float, threshold: float) -> float:
+    """Return how low the ratio to the floor must fall, on every side, for a top to be a peak."""
+    return max(top / max(threshold, _PROMINENCE), 1 + 0.3 * (top - 1))
 
 
 def chance_ratio(averages: float, deviations: float) -> float:
@@ -97,7 +102,7 @@ def _threshold(taper: Taper, averages: float, passes: int) -> float:
 
 @functools.cache
 def _slow_bins(side: int) -> np.ndarray:
-    return bin_radius(side) <= _SLOW
+    return bin_radius(side) <= SLOW
 
 
 def _describe(spectrum: Debiased, row: int, column: int, area: int) -> list[Peak]:
@@ -107,12 +112,12 @@ def _describe(spectrum: Debiased, row: int, column: int, area: int) -> list[Peak
     start = (row + side // 2) % side - side // 2, (column + side // 2) % side - side // 2
     sigma = max(1.2, min(0.5 * math.sqrt(area / np.pi), 0.1 * math.hypot(*start)))
     reach = min(math.ceil(4 * sigma) + 1, side // 2 - 1)
-    bins, index = _bins_about(*start, reach, side)
+    bins, index = bins_about(*start, reach, side)
     power = scene.take(index)
     place, weights, mass = _shift_to_mean(bins, power, np.array(start, float), sigma)
     if mass <= 0:
         return []
-    if not _SLOW + 0.5 <= math.hypot(*place) <= side / _SHORTEST or math.dist(place, start) > reach:
+    if not SLOW + 0.5 <= math.hypot(*place) <= side / SHORTEST or math.dist(place, start) > reach:
         return []
 
     offsets = bins - place
@@ -144,16 +149,16 @@ def _blur_variance(taper: Taper) -> float:
     return float(2 * (1 - taper.overlap[1]) * (taper.side / (2 * np.pi)) ** 2)
 
 
-def _distinct(peaks: list[Peak], side: int) -> list[Peak]:
-    """Drop a peak that slid onto a stronger one."""
+def strongest(peaks: list[Peak], side: int) -> list[Peak]:
+    """Return the strongest few in order, less any that slid onto a stronger one."""
     kept: list[Peak] = []
-    for peak in peaks:
+    for peak in sorted(peaks, key=lambda peak: -peak.density):
         gaps = (
             math.hypot(*(peak.frequency - s * other.frequency)) for other in kept for s in (1, -1)
         )
         if all(gap > max(1.5 / side, 0.12 / peak.wavelength) for gap in gaps):
             kept.append(peak)
-    return kept
+    return kept[:MOST]
 
 
 @kernel
@@ -175,13 +180,13 @@ def blur(values: np.ndarray, passes: int) -> np.ndarray:
 
 
 @kernel
-def _bins_about(row: int, column: int, reach: int, side: int) -> tuple[np.ndarray, np.ndarray]:
+def bins_about(row: int, column: int, reach: int, side: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the signed bins of a square, less slow and mirrored ones, and their flat indices."""
     most, count = (2 * reach + 1) ** 2, 0
     bins, index = np.empty((most, 2)), np.empty(most, np.int64)
     for i in range(row - reach, row + reach + 1):
         for j in range(column - reach, column + reach + 1):
-            if i * row + j * column > 0 and i * i + j * j > _SLOW**2:
+            if i * row + j * column > 0 and i * i + j * j > SLOW**2:
                 bins[count, 0], bins[count, 1], index[count] = i, j, i % side * side + j % side
                 count += 1
     return bins[:count], index[:count]
@@ -212,10 +217,9 @@ def _hills(
 ) -> Iterator[tuple[int, int, int]]:
     """Yield the top and the area of each hill that stands alone, highest first, and bar it."""
     rows, columns = np.divmod(np.flatnonzero(_summits(ratio, threshold, barred)), len(ratio))
-    for index in np.argsort(-ratio[rows, columns], kind="stable")[: 8 * _MOST]:
+    for index in np.argsort(-ratio[rows, columns], kind="stable")[: 8 * MOST]:
         row, column = int(rows[index]), int(columns[index])
-        top = float(ratio[row, column])
-        valley = max(top / max(threshold, _PROMINENCE), 1 + 0.3 * (top - 1))
+        valley = valley_level(float(ratio[row, column]), threshold)
         if _rise(ratio, floor, row, column) > threshold and (
             area := _claim(ratio, row, column, valley, barred)
         ):

@@ -38,13 +38,17 @@ class Taper:
     @functools.cached_property
     def kept(self) -> np.ndarray:
         """The share of a smooth spectrum that survives removing each segment's weighted mean."""
-        once, twice = (np.outer(*[self._transform(power)] * 2) for power in (1, 2))
-        return np.maximum(1 - 2 * (once * twice.conj()).real + np.abs(once) ** 2, 0)
+        return _surviving(*(np.outer(*[self._transform(power)] * 2) for power in (1, 2)))
 
-    def independent(self, segments: float) -> float:
-        """Return how many independent periodograms a square of overlapping ones is worth."""
-        neighbours = 2 * (1 - 1 / math.sqrt(max(segments, 1)))
-        return segments / (1 + neighbours * self.overlap[self.hop] ** 2) ** 2
+    @functools.cached_property
+    def kept_along(self) -> np.ndarray:
+        """`kept`, for the segments of a line."""
+        return _surviving(self._transform(1), self._transform(2))
+
+    def independent(self, segments: float, dimensions: int = 2) -> float:
+        """Return how many independent periodograms a square, or a row, of segments is worth."""
+        neighbours = 2 * (1 - max(segments, 1) ** (-1 / dimensions))
+        return segments / (1 + neighbours * self.overlap[self.hop] ** 2) ** dimensions
 
     def smoothing_gain(self, passes: int) -> float:
         """Return how many independent bins `smooth_bins` averages."""
@@ -55,3 +59,8 @@ class Taper:
     def _transform(self, power: int) -> np.ndarray:
         window = self.profile.astype(float) ** power
         return np.fft.fft(window) / window.sum()
+
+
+def _surviving(window: np.ndarray, squared: np.ndarray) -> np.ndarray:
+    """The arguments are the transforms of a window and of its square."""
+    return np.maximum(1 - 2 * (window * squared.conj()).real + np.abs(window) ** 2, 0)

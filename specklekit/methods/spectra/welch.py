@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from specklekit.methods import fft
-from specklekit.methods.bins import bin_radius, whole_plane
+from specklekit.methods.bins import whole_plane
 from specklekit.methods.jit import kernel
 from specklekit.methods.spectra.taper import Taper
 
 LEAST_COVER = 0.7  # of a segment's weight on valid pixels; below it the gaps would shape the result
 _BATCH_PIXELS = 1 << 19  # few enough to stay in cache, and enough that threads seldom meet
 _SHORE = 0.15  # slow variance, over mean², that no sea has
+_SLOW_BINS = (-2, -1, 0, 1, 2, -1, 0, 1, 0), (0, 0, 0, 0, 0, 1, 1, 1, 2)  # within 2 bins of zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,21 +71,23 @@ def sum_periodograms(
     side = taper.side
     total = np.zeros((side, side // 2 + 1))
     cover, count = 0.0, 0
-    slow = _slow_bins(side)
     energy = float(taper.profile @ taper.profile) ** 2 * side**2
     for _, spectra, covers in transforms(block, taper, unit):
         used = covers >= LEAST_COVER
         if skip_shores:
-            variance = 2 * (np.abs(spectra[:, slow[0], slow[1]]) ** 2).sum(axis=1) / energy
-            used &= variance < _SHORE + 200 / side**2  # the second term is room for speckle
+            used &= ~is_shore(spectra, side, energy)
         add_power(spectra, used.astype(np.float32), total)
         cover, count = cover + float(covers[used].sum()), count + int(used.sum())
     return PowerSum(total, cover, count)
 
 
-@functools.cache
-def _slow_bins(side: int) -> tuple[np.ndarray, ...]:
-    return np.nonzero(bin_radius(side)[:, : side // 2 + 1] <= 2)
+def is_shore(spectra: np.ndarray, side: int, energy: float) -> np.ndarray:
+    """Mark the transforms whose slowest bins hold more variance than a sea's can.
+
+    Squared magnitudes over `energy` are variances.
+    """
+    variance = 2 * (np.abs(spectra[:, *_SLOW_BINS]) ** 2).sum(axis=1) / energy
+    return variance >= _SHORE + 200 / side**2  # the second term is room for speckle
 
 
 def transforms(
@@ -102,7 +105,10 @@ def transforms(
     batch = np.zeros((count, side, side), np.float32)
     for first in range(0, len(corners), len(batch)):
         part = corners[first : first + len(batch)]
-        covers = _cut(block, part + margin, taper.profile, float(unit or 0), centred, batch)
+        window = taper.profile
+        covers = cut_segments(
+            block, part + margin, window, window, float(unit or 0), centred, batch
+        )
         if covers.any():
             yield part, fft.rfft2(batch)[: len(part)], covers
 
@@ -125,22 +131,26 @@ def add_power(spectra: np.ndarray, weights: np.ndarray, total: np.ndarray) -> No
 
 
 @kernel
-def _cut(
+def cut_segments(
     block: np.ndarray,
     corners: np.ndarray,
+    down: np.ndarray,
     window: np.ndarray,
     unit: float,
     centred: bool,
     batch: np.ndarray,
 ) -> np.ndarray:
-    """Fill `batch` with tapered deviations, zero where missing; return each one's valid share."""
+    """Fill `batch` with tapered deviations, zero where missing; return each one's valid share.
+
+    `down` tapers the columns, and `window` the rows.
+    """
     side, zero = len(window), np.float32(0)
     covers = np.zeros(len(corners))
-    full = np.sum(window * window) ** 2
+    full = np.sum(down * down) * np.sum(window * window)
     for index in range(len(corners)):
         top, left = corners[index]
         total = weight = energy = 0.0
-        for i in range(side):
+        for i in range(len(down)):
             row = block[top + i, left : left + side]
             row_total = row_weight = row_energy = zero
             for j in range(side):
@@ -149,15 +159,15 @@ def _cut(
                 row_total += w * (row[j] if valid else zero)
                 row_weight += w
                 row_energy += w * w
-            total += window[i] * row_total
-            weight += window[i] * row_weight
-            energy += window[i] * window[i] * row_energy
+            total += down[i] * row_total
+            weight += down[i] * row_weight
+            energy += down[i] * down[i] * row_energy
         mean = np.float32(0 if centred or weight == 0 else total / weight)
         divisor = unit if unit else mean
         covers[index] = energy / full if divisor > 0 else 0
-        for i in range(side):
+        for i in range(len(down)):
             row, out = block[top + i, left : left + side], batch[index, i]
-            gain = np.float32(window[i] / divisor if divisor > 0 else 0)
+            gain = np.float32(down[i] / divisor if divisor > 0 else 0)
             for j in range(side):
                 out[j] = (row[j] - mean) * gain * window[j] if row[j] == row[j] else zero
     return covers

@@ -14,6 +14,7 @@ COLUMNS = (
     *("spread_deg", "signal_to_speckle", "variance", "wavelength_error_px", "wavelength_error_m"),
     *("direction_error_deg", "peak_error", "normalised_variance", "scene_variance"),
     *("azimuth_cutoff_px", "azimuth_cutoff_m"),
+    *("travel_direction_deg", "travel_bearing_deg", "travel_significance"),
 )
 _POSITIONS = {"row", "col", "x", "y", "longitude", "latitude"}
 

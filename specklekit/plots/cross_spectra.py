@@ -1,0 +1,59 @@
+"""The figure of a cross-spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.spectra.cross import CrossSpectrum
+from specklekit.methods.spectra.marginals import autocovariance, cutoff_shapes, marginal
+from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.plots.polar import System, draw_polar, list_systems
+from specklekit.plots.style import Axes, Figure, new_figure
+
+
+def cross_spectrum(
+    cross: CrossSpectrum, systems: Sequence[System], grid: PolarGrid, title: str
+) -> Figure:
+    """Draw both parts by wavelength and direction, the floor that went, and the cut-off."""
+    figure, (real, imaginary, floor, cutoff) = new_figure(title, 2, 2)
+    figure.set_size_inches(12, 10)
+    found = "real part, neighbouring looks" + ("" if systems else ": no significant peak")
+    list_systems(draw_polar(real, grid, cross.neighbour.real, found, systems))
+    way = "imaginary part, outer looks: waves go towards red"
+    if not any(sense for _, sense in systems):
+        way = "imaginary part, outer looks: no significant direction"
+    draw_polar(imaginary, grid, cross.outer.imag, way, systems, signed=True)
+    _draw_floor(floor, cross, grid.geometry)
+    _draw_cutoff(cutoff, cross, grid.geometry)
+    return figure
+
+
+def _draw_floor(panel: Axes, cross: CrossSpectrum, geometry: PixelGeometry | None) -> None:
+    side, axis, unit = cross.taper.side, 1 - cross.azimuth_axis, "m" if geometry else "px"
+    step = 2 * np.pi / side / (geometry.spacing[axis] if geometry else 1)
+    for label, power, colour in (
+        ("one look, with its speckle", cross.single, "0.5"),
+        ("neighbouring looks", cross.neighbour.real, "C0"),
+        ("outer looks", cross.outer.real, "C1"),
+    ):
+        density = marginal(power, axis)[: side // 2] / (side * step)
+        panel.plot(step * np.arange(side // 2), density, colour, label=label)
+    panel.axhline(0, color="k", linewidth=0.5)
+    panel.set(xlabel=f"wavenumber along range (rad/{unit})", ylabel=f"density ({unit}/rad)")
+    panel.set_title("the speckle floor drops out")
+    panel.legend(fontsize="small")
+
+
+def _draw_cutoff(panel: Axes, cross: CrossSpectrum, geometry: PixelGeometry | None) -> None:
+    spacing, unit = (geometry.spacing[cross.azimuth_axis], "m") if geometry else (1.0, "px")
+    covariance = autocovariance(marginal(cross.neighbour.real, cross.azimuth_axis), cross.taper)
+    lags = spacing * np.arange(len(covariance))
+    panel.plot(lags, covariance, ".-", label="neighbouring looks")
+    panel.set(xlabel=f"lag in azimuth ({unit})", ylabel="covariance", title="no azimuth cut-off")
+    if cutoff := cross.cutoff():
+        (shape,) = cutoff_shapes(np.array([cutoff]), cross.taper, cross.looks.width)
+        panel.plot(lags, shape * (shape @ covariance), "k--", label="fit")
+        panel.set_title(f"azimuth cut-off {cutoff * spacing:.0f} {unit}")
+    panel.axhline(0, color="k", linewidth=0.5)
+    panel.legend(fontsize="small")

@@ -1,0 +1,137 @@
+"""cross-spectrum: average the cross-spectra of azimuth looks over the open sea."""
+
+import logging
+
+from specklekit._errors import DataError
+from specklekit.jobs import spectra, spectrum_files
+from specklekit.jobs.cross_spectra import LookPlan, plan_looks
+from specklekit.jobs.filtering import title
+from specklekit.jobs.grid_files import GridResult, write_grids
+from specklekit.jobs.job import Job
+from specklekit.jobs.land import open_land
+from specklekit.jobs.reports import Report
+from specklekit.jobs.spectrum_files import Plane
+from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.spectra.cross import CrossSpectrum as Averaged
+from specklekit.methods.spectra.cross import CrossSum, Travel
+from specklekit.methods.spectra.peaks import Peak
+from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.parameters.cross_spectrum import CrossSpectrum
+from specklekit.plots.captions import wave_in_words
+from specklekit.raster.band import Band
+from specklekit.raster.blocks import Box
+from specklekit.raster.land import Land
+
+log = logging.getLogger(__name__)
+
+_PEAK_KEYS = (*spectrum_files.PEAK_KEYS, "travel_direction_deg", "travel_bearing_deg")
+
+
+def run(job: Job[CrossSpectrum]) -> list[Report]:
+    """Measure every band, all with the first one's segment."""
+    parameters, geometry = job.parameters, job.source.geometry
+    _check_complex(job)
+    land, segment = open_land(job), parameters.segment
+    results: list[GridResult] = []
+    polar: list[GridResult] = []
+    reports: list[Report] = []
+    for band in job.bands("intensity"):
+        sample = spectra.sea_sample(band, land, segment)
+        estimator, _ = spectra.plan(job, band, "intensity", segment, tiles=sample)
+        segment = estimator.taper.side
+        plan = plan_looks(job, band, estimator, parameters.looks)
+        cross = _average(job, band, plan, land)
+        travels = [(p, cross.travel(p)) for p in cross.peaks(spectra.longest_wave(geometry))]
+        senses = [(peak, plan.sense(peak, travel, geometry)) for peak, travel in travels]
+        for peak, sense in senses:
+            log.info("%s: waves of %s", band.name, wave_in_words(peak.frequency, geometry, sense))
+        if any(sense for _, sense in senses):
+            plan.warn_of_doubts(job)
+        reports.append(_report(band, plan, cross, travels, geometry))
+
+        planes, grid = _planes(cross), PolarGrid(cross.taper, geometry)
+        results.append(
+            spectrum_files.Wavenumbers(cross.taper, geometry).result(band.number, planes)
+        )
+        spectrum_files.add_peaks(results[-1], reports[-1]["peaks"], _PEAK_KEYS)
+        if parameters.polar:
+            polar.append(spectrum_files.polar_result(band.number, grid, planes))
+        if parameters.plot and len(results) == 1:
+            from specklekit.plots.cross_spectra import cross_spectrum
+
+            job.save(cross_spectrum(cross, senses, grid, title(job)))
+    write_grids(job, results)
+    if polar:
+        spectrum_files.write_polar(job, polar)
+    return reports
+
+
+def _check_complex(job: Job[CrossSpectrum]) -> None:
+    for band in job.source.radar_bands:
+        if not band.is_complex:
+            paired = len(job.source.bands) % 2 == 0 and band.scale == "field"
+            remedy = "if the bands are I and Q, add --iq" if paired else "use debias-spectrum"
+            raise DataError(f"{band.name}: is not complex, so it has no looks to compare; {remedy}")
+
+
+def _average(job: Job[CrossSpectrum], band: Band, plan: LookPlan, land: Land | None) -> Averaged:
+    def work(box: Box) -> CrossSum:
+        return plan.sum(plan.read(band, box, spectra.read_clean(band, plan.estimator, box, land)))
+
+    total = sum(spectra.scan_segments(job, band, plan.estimator, work, 24), CrossSum())
+    if not total.cover:
+        raise spectra.no_segment(band, plan.estimator, land)
+    return plan.spectrum(total)
+
+
+def _planes(cross: Averaged) -> dict[str, Plane]:
+    planes = {}
+    for pair, values in (("neighbour", cross.neighbour), ("outer", cross.outer)):
+        real, imaginary = cross.errors(outer=pair == "outer")
+        meaning = f"part of the cross-spectrum of {pair} looks"
+        planes[f"real_{pair}"] = Plane(values.real, f"real {meaning}", real)
+        planes[f"imaginary_{pair}"] = Plane(
+            values.imag, f"imaginary {meaning}; positive where the waves go to", imaginary
+        )
+    return planes | {"look_density": Plane(cross.single, "spectrum of one look, with its speckle")}
+
+
+def _report(
+    band: Band,
+    plan: LookPlan,
+    cross: Averaged,
+    travels: list[tuple[Peak, Travel]],
+    geometry: PixelGeometry | None,
+) -> Report:
+    azimuth, cutoff = plan.looks.band, cross.cutoff()
+    metres = cutoff and geometry and cutoff * geometry.spacing[plan.axis]
+    if cutoff:
+        log.info(
+            "%s: azimuth cut-off %.0f %s", band.name, metres or cutoff, "m" if metres else "px"
+        )
+    return {
+        "band": band.number,
+        "segment": cross.taper.side,
+        "looks": plan.looks.count,
+        "azimuth_centre": azimuth.spectrum.centre if azimuth.sweep is None else None,
+        "azimuth_bandwidth": azimuth.spectrum.bandwidth,
+        "azimuth_sweep": azimuth.sweep,
+        "look_bandwidth": plan.looks.width,
+        "look_separation_s": plan.interval,
+        "independent_segments": cross.averages,
+        "look_variance": float(cross.single.mean()),
+        "variance": float(cross.neighbour.real.mean()),
+        "floor_left": dict(zip(("neighbour", "outer"), cross.floor_left(), strict=True)),
+        "azimuth_cutoff_px": cutoff,
+        "azimuth_cutoff_m": metres,
+        "peaks": [
+            spectra.describe_peak(peak, geometry)
+            | plan.describe(peak, travel, geometry)
+            | {
+                "phase_rad": abs(travel.phase),
+                "phase_error_rad": travel.error,
+                "deep_water_phase_rad": plan.deep_water_phase(peak, geometry),
+            }
+            for peak, travel in travels
+        ],
+    }

@@ -1,0 +1,71 @@
+"""debias-spectrum: average the spectra of the open sea, then take out the speckle's part."""
+
+import logging
+
+from specklekit.jobs import spectra, spectrum_files
+from specklekit.jobs.filtering import title
+from specklekit.jobs.grid_files import GridResult, write_grids
+from specklekit.jobs.job import Job
+from specklekit.jobs.land import open_land
+from specklekit.jobs.reports import Report
+from specklekit.jobs.spectrum_files import Plane
+from specklekit.methods.spectra.debias import SpeckleCovariance, debias, measure_covariance
+from specklekit.methods.spectra.peaks import find_peaks
+from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.methods.spectra.welch import Spectrum
+from specklekit.parameters.debias_spectrum import DebiasSpectrum
+from specklekit.plots.captions import wave_in_words
+from specklekit.raster.band import Band
+from specklekit.stages.debias_spectrum import models, profiles
+
+log = logging.getLogger(__name__)
+
+
+def run(job: Job[DebiasSpectrum]) -> list[Report]:
+    """Debias every band, all with the first one's segment."""
+    if min(job.source.grid.shape) == 1:
+        return profiles.run(job)
+    parameters, geometry = job.parameters, job.source.geometry
+    targets, land, segment = models.uniform_targets(job), open_land(job), parameters.segment
+    results: list[GridResult] = []
+    polar: list[GridResult] = []
+    reports: list[Report] = []
+    for band in job.bands("intensity"):
+        sample = spectra.sea_sample(band, land, segment)
+        estimator, _ = spectra.plan(job, band, "intensity", segment, tiles=sample)
+        segment = estimator.taper.side
+        image = spectra.whole_spectrum(job, band, estimator, land)
+        speckle = models.chosen(parameters, _measure(job, image, targets(band)))
+        spectrum = debias(image, speckle)
+        peaks = find_peaks(spectrum, spectra.longest_wave(geometry))
+        described = [spectra.describe_peak(peak, geometry) for peak in peaks]
+        reports.append(models.report(job, band, image, speckle, spectrum.variance, described))
+        for peak in peaks:
+            log.info("%s: waves of %s", band.name, wave_in_words(peak.frequency, geometry))
+
+        grid = PolarGrid(image.taper, geometry) if parameters.polar else None
+        planes = {
+            "density": Plane(spectrum.scene, models.SCENE, spectrum.standard_error()),
+            "speckle_floor": Plane(spectrum.floor, models.FLOOR),
+        }
+        results.append(
+            spectrum_files.Wavenumbers(image.taper, geometry).result(band.number, planes)
+        )
+        spectrum_files.add_peaks(results[-1], described, spectrum_files.PEAK_KEYS)
+        if grid:
+            polar.append(spectrum_files.polar_result(band.number, grid, planes))
+        if parameters.plot and len(results) == 1:
+            from specklekit.plots.spectra import debiased_spectrum
+
+            job.save(debiased_spectrum(spectrum, peaks, geometry, title(job), grid))
+    write_grids(job, results)
+    if polar:
+        spectrum_files.write_polar(job, polar)
+    return reports
+
+
+def _measure(job: Job[DebiasSpectrum], image: Spectrum, target: Band | None) -> SpeckleCovariance:
+    if target is None:
+        return measure_covariance(image)
+    estimator, _ = spectra.plan(job, target, "intensity", image.taper.side)
+    return SpeckleCovariance.from_uniform(spectra.whole_spectrum(job, target, estimator))

@@ -1,0 +1,64 @@
+"""From analysed cells to the records of a wave map."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from specklekit.jobs import spectra
+from specklekit.jobs.cross_spectra import NO_TRAVEL, LookPlan
+from specklekit.jobs.job import Job
+from specklekit.jobs.reports import Report
+from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.spectra.cells import wave_period
+from specklekit.parameters.waves import Waves
+from specklekit.raster import ground
+from specklekit.raster.band import Band
+from specklekit.stages.waves.scanning import Found
+
+
+def records(
+    job: Job[Waves], band: Band, found: Sequence[Found], looks: LookPlan | None
+) -> Iterator[Report]:
+    """Yield one record for each wave system, or for a cell without any, row by row."""
+    if not found:
+        return
+    grid = job.source.grid
+    found = sorted(found, key=lambda one: one.box)
+    rows, columns = np.array(
+        [np.add(one.box.origin, np.divide(one.box.shape, 2)) for one in found]
+    ).T
+    unknown = np.full((2, len(found)), np.nan)
+    places = ground.lonlat(grid, rows, columns)
+    places = unknown if places is None else places
+    mapped = unknown if grid.transform is None else ground.map_position(grid, rows, columns)
+    for index, geometry in enumerate(job.source.geometries(rows, columns)):
+        position = rows[index], columns[index], *mapped[:, index], *places[:, index]
+        record = dict(zip(("row", "col", "x", "y", "longitude", "latitude"), position, strict=True))
+        record |= {"band": band.number, "valid_share": found[index].share} | NO_TRAVEL
+        for system in _systems(job.parameters, found[index], geometry, looks):
+            yield record | system
+
+
+def _systems(
+    parameters: Waves, found: Found, geometry: PixelGeometry | None, looks: LookPlan | None
+) -> list[Report]:
+    if (cell := found.cell) is None:
+        return [{"status": "too little sea"}]
+    azimuth_spacing = geometry and geometry.spacing[parameters.range_axis == "rows"]
+    shared = {
+        "normalised_variance": cell.image_variance,
+        "scene_variance": cell.scene_variance,
+        "azimuth_cutoff_px": cell.cutoff,
+        "azimuth_cutoff_m": cell.cutoff and azimuth_spacing and cell.cutoff * azimuth_spacing,
+    }
+    systems: list[Report] = []
+    for index, peak in enumerate(cell.peaks):
+        if peak.wavelength >= spectra.longest_wave(geometry):
+            continue
+        system = spectra.describe_peak(peak, geometry)
+        if parameters.depth and geometry:
+            system["period_s"] = wave_period(geometry.wavelength(peak.frequency), parameters.depth)
+        if looks and found.travels:
+            system |= looks.describe(peak, found.travels[index], geometry)
+        systems.append(shared | system | {"status": "waves", "system": len(systems) + 1})
+    return systems or [shared | {"status": "no peak" if cell.is_sea else "not homogeneous"}]
