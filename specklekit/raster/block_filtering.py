@@ -52,8 +52,9 @@ def filter_bursts(
         joined[..., here[0], here[1]] = result.values[..., there[0], there[1]]
         if result.missing is not None:
             missing[here] = result.missing[there]
-    if joined is None:  # a corner that no burst reaches
-        return filter_block(band, method, "complex", box)
+    if joined is None:  # no burst reaches here, and only the filter knows how many layers it makes
+        nothing = np.full(box.grown(method.halo).shape, np.nan, np.complex64)
+        joined = np.full_like(method(nothing, box.origin), np.nan, np.float32)
     return Filtered(joined, missing if by == (1, 1) else None)
 
 
