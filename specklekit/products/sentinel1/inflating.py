@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from specklekit._errors import DataError
 
 _CHUNK = 1 << 20
-_CHUNKS_KEPT = 4
+_CHUNKS_KEPT = 5
 _CHUNKS_PER_STATE = 8  # a saved state takes 40 KiB
 _FEED = 1 << 17
 #: A reader that comes this near the end goes on to it, so that the checksum can be compared.
@@ -83,7 +83,9 @@ class Member(io.RawIOBase):
         data = self._chunks.pop(index, None) or self._decode(index)
         self._chunks[index] = data  # the most recently used is last
         if len(self._chunks) > _CHUNKS_KEPT:
-            del self._chunks[next(iter(self._chunks))]
+            # GDAL keeps coming back to the TIFF's table of strips, which is at one end.
+            ends = 0, (self._entry.file_size - 1) // _CHUNK
+            del self._chunks[next(kept for kept in self._chunks if kept not in ends)]
         if 0 < self._entry.file_size - self._checked * _CHUNK <= _TAIL:
             self._decode((self._entry.file_size - 1) // _CHUNK)
         return data

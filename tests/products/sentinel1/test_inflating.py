@@ -59,12 +59,15 @@ def test_a_member_that_is_shorter_than_its_entry_says_is_refused(tmp_path):
     [
         ("calibrate", 1.1),
         ("despeckle --method lee", 2.5),
-        ("despeckle --method lee --region 100 0 300 64", 0.1),
+        ("despeckle --method lee --region 100 0 300 64", 0.15),
     ],
 )
 def test_how_often_a_scene_is_inflated(cli, monkeypatch, command, passes):
-    """Once to filter, and at most once more to sample. Five rows of tiles are much of this one."""
-    values = building.grd_speckle((16_000, 64))
+    """Once to filter, and at most once more to sample."""
+    values = building.grd_speckle((12_000, 256))
+    monkeypatch.setattr(inflating, "_CHUNK", 80_000)  # as in a real one, the tables fit in a chunk
+    monkeypatch.setattr(inflating, "_CHUNKS_PER_STATE", 1)
+    monkeypatch.setattr(inflating, "_FEED", 1 << 16)
     product = building.write_zip("in.zip", building.grd({"VV": values}))
     inflate, chunks = inflating.Member._inflate, []
 
@@ -74,6 +77,6 @@ def test_how_often_a_scene_is_inflated(cli, monkeypatch, command, passes):
 
     monkeypatch.setattr(inflating.Member, "_inflate", counted)
     command, *options = command.split()
-    cli(command, product, "out.tif", *options)
+    cli(command, product, "out.tif", *options, "--threads", 1)
     size = len(building.tiff(values))
-    assert 0 < len(chunks) * 1000 < passes * size
+    assert 0 < len(chunks) * 80_000 < passes * size

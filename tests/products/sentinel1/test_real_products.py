@@ -1,6 +1,5 @@
 """Real annotation and pixels, against the values of xarray-sentinel and Orfeo ToolBox."""
 
-import contextlib
 import csv
 import shutil
 import subprocess
@@ -8,6 +7,8 @@ import subprocess
 import numpy as np
 import pytest
 import rasterio
+from rasterio.warp import transform
+from scipy.interpolate import CubicSpline
 
 import specklekit as sk
 from specklekit.jobs.inputs import open_source
@@ -106,7 +107,7 @@ def test_azimuth_looks_of_the_azores_sea(cli):
     report = cli("multilook", product(AZORES), "out.tif", "--axis", "azimuth", *options)
     cli("calibrate", product(AZORES), "plain.tif", *options)
     looked, plain = read("out.tif"), read("plain.tif")
-    assert looks_of(looked[SEA]) >= 2.3
+    assert looks_of(looked[480:544, 1100:1164]) >= 2.3
     rows = [image[408:600].reshape(12, -1).mean(axis=1) for image in (looked, plain)]
     assert np.ptp(10 * np.log10(rows[0] / rows[1])) < 0.3
     assert report["warnings"] == []
@@ -118,7 +119,11 @@ def test_three_swaths_lie_on_one_grid_and_leave_no_gap():
     assert list(layout.origins.values()) == [(418, 0), (878, 19942), (0, 43812)]
     boxes = [burst.box for burst in layout.place(swaths)]
     assert len(boxes) == 27
-    for line in (Box(1000, 500, 11_000, 1), Box(1000, 50_000, 11_000, 1), Box(5000, 300, 1, 67_000)):
+    for line in (
+        Box(1000, 500, 11_000, 1),
+        Box(1000, 50_000, 11_000, 1),
+        Box(5000, 300, 1, 67_000),
+    ):
         parts = [part for box in boxes if (part := box.overlap(line))]
         assert sum(part.height * part.width for part in parts) == line.height * line.width
 
@@ -152,22 +157,40 @@ def test_a_cropped_measurement_is_refused(cli):
     assert "1000 × 1000 pixels, but its annotation says 16683 × 26316" in message
 
 
+def seen_at(annotation, longitudes, latitudes, heights):
+    """Solve the orbit for the line and sample at which places on the Earth are broadside."""
+    orbit = annotation.root.all(".//orbitList/orbit")
+    positions = [[state.number(f"position/{axis}") for axis in "xyz"] for state in orbit]
+    track = CubicSpline([annotation.line_at(state.time("time")) for state in orbit], positions)
+    places = np.transpose(transform("EPSG:4979", "EPSG:4978", longitudes, latitudes, heights))
+    lines = np.zeros(len(places))
+    for _ in range(12):
+        velocity = track(lines, 1)
+        lines += np.sum((places - track(lines)) * velocity, 1) / np.sum(velocity**2, 1)
+    delay = 2 * np.linalg.norm(places - track(lines), axis=1) / 299_792_458
+    return lines, (delay - annotation.near_range) * annotation.range_rate
+
+
+def test_the_control_points_of_joined_swaths_agree_with_the_orbit():
+    name = "iw_slc_2023_three_swaths"
+    with open_source(sk.Info(), str(product(name)), 1) as source:
+        rows, columns, *places = np.transpose(
+            [(p.row, p.col, p.x, p.y, p.z) for p in source.grid.gcps]
+        )
+    lines, samples = seen_at(annotations(name, "iw1")[0], *places)
+    np.testing.assert_allclose(rows - 0.5, lines + 418, atol=0.2)
+    np.testing.assert_allclose(columns - 0.5, samples, atol=0.2)
+
+
 @pytest.mark.skipif(not shutil.which("gdalwarp"), reason="needs GDAL's programs")
-def test_gdalwarp_puts_the_debursted_azores_where_the_grid_says(cli):
-    """The place of one pixel, interpolated by its time, against where the warp puts it."""
-    (annotation,) = annotations(AZORES)
-    row, column = 8049 + 715 + 200, 11_700
+def test_gdalwarp_puts_debursted_open_sea_where_the_orbit_says(cli):
+    """Late in the seventh burst, where going by lines would be wrong by kilometres."""
+    row, column = 9300, 3000
     cli("calibrate", product(AZORES), "out.tif", "--region", row - 20, column - 80, 41, 161)
-    subprocess.run(["gdalwarp", "-q", "-tps", "-dstalpha", "out.tif", "map.tif"], check=True)
-    with contextlib.closing(rasterio.open("map.tif")) as warped:
-        left, bottom, right, top = warped.bounds
-    points = np.reshape(annotation.root.all(".//geolocationGridPoint"), (10, 21))
-
-    def at_pixel(value):
-        pixels = [point.number("pixel") for point in points[0]]
-        along = [np.interp(column, pixels, [value(point) for point in line]) for line in points]
-        return np.array(along)
-
-    lines = at_pixel(lambda point: annotation.line_at(point.time("azimuthTime")))
-    wanted = [np.interp(row, lines, at_pixel(lambda p, n=n: p.number(n))) for n in ("longitude", "latitude")]
-    assert ((left + right) / 2, (top + bottom) / 2) == pytest.approx(wanted, abs=3e-4)  # 30 m
+    subprocess.run(["gdalwarp", "-q", "-tps", "out.tif", "map.tif"], check=True)
+    with rasterio.open("map.tif") as warped:
+        middle = np.mean(np.nonzero(~np.isnan(warped.read(1))), axis=1)
+        longitude, latitude = warped.xy(*middle)
+    (line,), (sample,) = seen_at(annotations(AZORES)[0], [longitude], [latitude], [0])
+    assert np.hypot(13.9 * (line - row), 3.5 * (sample - column)) < 15  # metres
+    print(13.9 * (line - row), 3.5 * (sample - column))
