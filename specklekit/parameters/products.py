@@ -41,7 +41,7 @@ class ProductOptions:
     swath: str | None = option(
         None,
         _code("[A-Z]{1,2}[0-9]?", "IW2", "IW2 or EW1"),
-        "For a Sentinel-1 SLC: use this swath only.",
+        "For a product: use this swath only (for NISAR, frequency A or B).",
     )
     burst: int | None = option(
         None, whole(1, 9999), "For a Sentinel-1 SLC: use this burst only, counting from 1."

@@ -40,6 +40,7 @@ class ProductBand(Band):
         if image.polarisation:
             self.tags["POLARISATION"] = image.polarisation
         self._as_intensity = bool(calibration or as_intensity)
+        self.is_integer = image.is_integer and not self._as_intensity
         if not self.is_complex and (self._as_intensity or (scale == "auto" != image.scale)):
             stated = "intensity" if self._as_intensity else image.scale
             reason = f"calibrated to {calibration}" if calibration else "the product says so"

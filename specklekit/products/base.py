@@ -40,6 +40,8 @@ class Image(ABC):
     #: The scale of real values: intensity, amplitude, db, or auto to judge as for a plain image.
     scale = "auto"
     unit: str | None = None
+    #: Whether real values are stored as whole numbers, which helps to judge their scale.
+    is_integer = False
     #: Why this is no radar image, if it is not.
     auxiliary: str | None = None
     #: Those of sigma0, beta0 and gamma0 that `gain` can give, the first being the default. If it

@@ -22,7 +22,7 @@ def filter_block(band: Band, method: BlockFilter, domain: Domain, box: Box) -> F
     padded = band.read(box.grown(method.halo), domain)
     missing = np.isnan(method.core(padded))
     values = method(padded, box.origin)
-    if noise := getattr(band, "noise", None):
+    if noise := band.noise:
         level = _cell_means(noise(box), missing, method.decimation)
         values = noise.subtract(values, level)
     return Filtered(values, missing if method.decimation == (1, 1) else None)

@@ -103,7 +103,7 @@ class Engine:
         step = (math.lcm(*(m.step[0] for m in methods)), math.lcm(*(m.step[1] for m in methods)))
 
         def work(box: Box) -> tuple[Pair, np.ndarray]:
-            if domain == "complex" and getattr(band, "bursts", ()):
+            if domain == "complex" and band.bursts:
                 result, missing = filter_bursts(band, method, by_swath or {}, box)
             else:
                 result, missing = filter_block(band, method, domain, box)
@@ -126,8 +126,8 @@ class Engine:
             halo=(max(m.halo[0] for m in methods), max(m.halo[1] for m in methods)),
             bytes_per_pixel=max(m.bytes_per_pixel for m in methods),
         )
-        if noise := getattr(band, "noise", None):
-            noise.conclude()
+        if band.noise:
+            band.noise.conclude()
 
 
 def _keep_freed_memory() -> None:

@@ -54,8 +54,9 @@ def test_real_looks(cli, name, looks, correlation):
         (lambda x: np.round(100 * np.sqrt(x)).astype(np.uint16), "amplitude", None),
         (lambda x: 10 * np.log10(x) - 15, "db", None),
         (lambda x: x - 1, "field", None),
-        (np.sqrt, "intensity", "distributed like amplitude"),
-        (lambda x: 10 * np.log10(x) + 40, "intensity", "distributed like dB"),
+        (np.sqrt, "amplitude", None),
+        (lambda x: 10 * np.log10(x) + 40, "db", None),
+        (lambda x: 100 * np.log10(x) + 200, "intensity", "distributed like dB"),
     ],
 )
 def test_scale_is_guessed_and_doubts_are_voiced(cli, convert, scale, doubt):

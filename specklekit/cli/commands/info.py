@@ -58,6 +58,12 @@ def _band_lines(band: Report) -> Iterator[str]:
         return
     correlation = band["speckle_correlation"]
     yield _line("looks", "{:.2f}", band["looks"] and [band["looks"]])
+    if support := band.get("looks_support"):
+        yield _line("measured on", "{:.0%} of the sample, where it is flattest", [support])
+    if max(factors := band.get("oversampling") or [1]) > 1:
+        yield _line("oversampling", "{:.3g} × between rows, {:.3g} × between columns", factors)
+    if noise := band.get("subtracted_noise"):
+        yield _line("noise", "about {:.3g} has been subtracted", [noise])
     yield _line("correlation", "{:.2f} between rows, {:.2f} between columns", correlation)
     yield _line("valid", "{:.1%}", [band["valid_share"]])
 

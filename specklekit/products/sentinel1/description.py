@@ -1,27 +1,11 @@
-"""What `info`, reports and tags say of a product."""
+"""What `info` and reports say of a product."""
 
-from datetime import datetime
 from typing import Any
 
+from specklekit.products.labels import iso
 from specklekit.products.metadata import Node
 from specklekit.products.sentinel1.annotation import Annotation
 from specklekit.products.sentinel1.tables import Tables
-
-_TAGS = {
-    "PRODUCT_NAME": "name",
-    "MISSION": "mission",
-    "MODE": "mode",
-    "PRODUCT_TYPE": "product_type",
-    "ORBIT_DIRECTION": "pass",
-    "ORBIT_NUMBER": "orbit",
-    "RELATIVE_ORBIT_NUMBER": "relative_orbit",
-    "ACQUISITION_START_TIME": "start_time",
-    "ACQUISITION_STOP_TIME": "stop_time",
-    "PROCESSOR_VERSION": "processor_version",
-    "SWATHS": "swaths",
-    "BURST": "burst",
-    "IMAGETTE": "imagette",
-}
 
 
 def describe(title: str, manifest: Node | None, annotations: list[Annotation]) -> dict[str, Any]:
@@ -43,12 +27,6 @@ def noise_facts(annotations: list[Annotation]) -> dict[str, Any]:
     """Say whether noise can be subtracted, which takes reading its tables."""
     reason = next(filter(None, (Tables(a).why_no_noise() for a in annotations)), None)
     return {"can_denoise": not reason} | ({"why_not_denoise": reason} if reason else {})
-
-
-def tags(facts: dict[str, Any]) -> dict[str, str]:
-    """Return the tags that outputs carry."""
-    known = {tag: facts[key] for tag, key in _TAGS.items() if facts.get(key)}
-    return {tag: " ".join(v) if isinstance(v, list) else str(v) for tag, v in known.items()}
 
 
 def _from_annotations(annotations: list[Annotation]) -> dict[str, Any]:
@@ -88,11 +66,6 @@ def _from_manifest(manifest: Node) -> dict[str, Any]:
         "pass": (manifest.get(".//pass") or "").lower() or None,
         "orbit": _number(manifest.get(".//orbitNumber")),
     }
-
-
-def iso(time: datetime) -> str:
-    """Spell a time in UTC as ISO 8601."""
-    return f"{time.replace(tzinfo=None).isoformat(timespec='microseconds')}Z"
 
 
 def _number(text: str | None) -> int | None:

@@ -26,6 +26,7 @@ class Stored(Image):
     def __init__(self, annotation: Annotation, measurement: Measurement):
         self.annotation, self.measurement, self.tables = annotation, measurement, Tables(annotation)
         self.name = self.polarisation = annotation.polarisation
+        self.is_integer = measurement.dtype == "uint16"
         self.is_complex, self.calibrations = annotation.kind == "SLC", self.tables.calibrations
 
     def read(self, box: Box) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 
 from specklekit._errors import DataError
 from specklekit.products.base import Image, Product, Request
+from specklekit.products.labels import iso, product_tags
 from specklekit.products.metadata import Node
 from specklekit.products.sentinel1 import MANIFEST, description
 from specklekit.products.sentinel1.annotation import Annotation
@@ -57,7 +58,7 @@ def open_product(path: Path, request: Request) -> Product:
             if annotations[0].kind == "GRD"
             else "complex_int16",
             facts,
-            description.tags(facts),
+            product_tags(facts),
             spacing=location.spacing,
             parts=("swath", "burst" if annotations[0].is_tops else "imagette"),
             warnings=warnings + _uneven(annotations),
@@ -162,5 +163,5 @@ def _part_facts(request: Request, annotation: Annotation) -> dict[str, Any]:
         annotation.first_line_time + timedelta(seconds=line * annotation.line_interval)
         for line in (burst.start, burst.start + burst.length - 1)
     )
-    times = {"start_time": description.iso(start), "stop_time": description.iso(stop)}
+    times = {"start_time": iso(start), "stop_time": iso(stop)}
     return {"burst": request.burst} | times

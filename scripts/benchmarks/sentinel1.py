@@ -1,0 +1,103 @@
+"""Time calibration and Lee on a Sentinel-1 GRD zip, against Orfeo ToolBox's two programs.
+
+The product has real annotation and tables, and simulated speckle in one polarisation. Orfeo cannot
+read the zip, so it gets the unpacked folder, and unpacking is not timed. It needs 6 GB of disk.
+"""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+from main import CORES, Bench, Cost, heading, row
+
+DATA = Path(os.environ.get("SPECKLEKIT_DATA", Path(__file__).parents[3] / "shared/data"))
+TEMPLATE = DATA / "missions/sentinel1/iw_grd_2022_ships_placed.zip"
+HEIGHT, WIDTH = 16_683, 26_316
+PERIOD = 256  # rows that are repeated; deflate cannot see that far, so it gains nothing by it
+TARGET = 6
+
+
+def make(folder: Path, height: int) -> None:
+    """Write the product as a folder and as a zip, with the TIFF laid out like ESA's."""
+    import numpy as np
+    import rasterio
+
+    with zipfile.ZipFile(TEMPLATE) as template:
+        template.extractall(folder, [name for name in template.namelist() if "-vv-" not in name])
+    (annotation,) = folder.glob("*/annotation/*.xml")
+    annotation.write_text(re.sub("(?<=<numberOfLines>)[0-9]+", str(height), annotation.read_text()))
+    (tiff,) = folder.glob("*/measurement/*.tiff")
+    with rasterio.open(tiff) as old:
+        gcps, crs = old.gcps
+    random = np.random.default_rng(0)
+    fields = np.kron(
+        10 ** random.normal(4.3, 0.4, (PERIOD // 64, WIDTH // 64 + 1)), np.ones((64, 64))
+    )
+    values = np.sqrt(fields[:, :WIDTH] * random.gamma(4.4, 1 / 4.4, (PERIOD, WIDTH))).round()
+    layout = {"dtype": "uint16", "blockysize": 1, "gcps": gcps, "crs": crs}
+    with rasterio.open(tiff, "w", "GTiff", WIDTH, height, 1, **layout) as new:
+        for top in range(0, height, PERIOD):
+            rows = values[: height - top]
+            new.write(rows.astype("uint16"), 1, window=((top, top + len(rows)), (0, WIDTH)))
+    with zipfile.ZipFile(folder / "draft.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new:
+        for file in sorted(tiff.parents[1].rglob("*.*")):
+            new.write(file, file.relative_to(folder))
+    (folder / "draft.zip").replace(folder / "product.zip")
+
+
+def orfeo(bench: Bench, tiff: Path) -> Cost:
+    threads = {"ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": str(CORES)}
+    between = bench.folder / "sigma0.tif"
+    calibrate = ["otbcli_SARCalibration", "-in", tiff, "-out", between, "float", "-lut", "sigma"]
+    despeckle = ["otbcli_Despeckle", "-in", between, "-out", bench.folder / "out.tif", "float"]
+    despeckle += ["-filter", "lee", "-filter.lee.rad", "3", "-filter.lee.nblooks", "4.4"]
+    first, second = (bench.time(line, 1, **threads) for line in (calibrate, despeckle))
+    between.unlink()
+    peak = max(first.mebibytes, second.mebibytes)
+    return Cost(first.seconds + second.seconds, peak, first.cpu + second.cpu)
+
+
+def sentinel1(bench: Bench, height: int = HEIGHT) -> None:
+    folder = bench.folder / f"sentinel1-{height}"
+    if not (product := folder / "product.zip").exists():
+        # In a process of its own, because a child's peak memory counts its parent's.
+        subprocess.run([sys.executable, __file__, "--make", folder, f"--rows={height}"], check=True)
+        os.sync()
+    columns = "Seconds", f"Times faster (target for Lee: {TARGET})", "CPU s", "Peak MiB"
+    heading(f"A GRD zip of {height:,} × {WIDTH:,} pixels, {CORES} cores", "Command", *columns)
+    peer = orfeo(bench, next(folder.glob("*/measurement/*.tiff")))
+    row("Orfeo SARCalibration, then lee", peer.seconds, "", peer.cpu, round(peer.mebibytes))
+    lee = "despeckle --method lee"
+    for command in (
+        lee,
+        f"{lee} --region 0 0 {min(height, 1000)} 1000",
+        "bkf --denoise",
+        "calibrate",
+    ):
+        name, *options = command.split()
+        cost = bench.time(["specklekit", name, "-q", product, bench.folder / "out.tif", *options])
+        ratio = peer.seconds / cost.seconds if command == lee else ""
+        row(f"`{command}`", cost.seconds, ratio, cost.cpu, round(cost.mebibytes))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=HEIGHT, help="of the product; default: all")
+    parser.add_argument("--repeats", type=int, default=2, help="runs, of which the best counts")
+    parser.add_argument("--folder", type=Path, help="keep the product here")
+    parser.add_argument("--make", type=Path, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.make:
+        make(options.make, options.rows)
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        sentinel1(Bench(options.folder or Path(scratch), 0, options.repeats, []), options.rows)
+
+
+if __name__ == "__main__":
+    main()
