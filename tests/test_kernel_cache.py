@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from specklekit import _kernel_cache
+from specklekit.batch import warming
+from specklekit.parameters import stage_class
 from tests.support import ROOT
 
 KERNEL = """
@@ -99,3 +101,14 @@ def test_no_import_of_a_method_escapes_the_key():
                         inner = f"{node.module}.{name.name}"
                         spec = hasattr(parent, "__path__") and importlib.util.find_spec(inner)
                         assert Path((spec or parent.__spec__).origin) in watched, (path, inner)
+
+
+def test_a_shared_compile_puts_what_the_commands_use_in_the_install(cli, monkeypatch, tmp_path):
+    for command, _, options in warming._RUNS:
+        stage_class(command)(**options)
+    monkeypatch.setattr(warming, "_RUNS", [("despeckle", "white", {"method": "lee"})])
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    outcome = cli.attempt("compile", "--shared")
+    files = {path.name: path.read_bytes() for path in Path("share/specklekit/kernels").iterdir()}
+    assert files and files == _kernel_cache.in_use
+    assert (outcome.status, outcome.err) == (0, "") and f"{len(files)} kernels" in outcome.out

@@ -134,8 +134,9 @@ def _parse(path: Path) -> dict[str, Any]:
     text = decode(data)
     if len(data) > _MAX_BYTES or "\0" in text:
         raise swapped
-    # Text from a web page is indented with no-break spaces.
-    text = re.sub(r"(?m)^[^\S\n]+|[^\S\n]+$", "", text)
+    # Text from a web page has no-break spaces, and may still be in its Markdown fence.
+    text = re.sub(r"(?m)^[^\S\n]*(```.*)?|[^\S\n]+$", "", text)
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -147,7 +148,6 @@ def _syntax_hint(text: str, complaint: str) -> str:
     line = text.split("\n")[int(place[1]) - 1 if place else -1]
     hints = {
         "[“”‘’]": "use straight quotes",
-        "\xa0": "that line has a no-break space",
         r"\\": "part folders with /",
         r"^\[\w+\]": "begin each stage with [[stage]]",
         r"= *\d+,\d": "write decimals with a point, and lists in brackets",

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,6 @@ def test_the_crontab_line_finds_the_swell_in_silence(cli):
     for folder in ("my scenes", "clone/.venv/bin"):
         Path(folder).mkdir(parents=True)
     Path("clone/.venv/bin/specklekit").symlink_to(PROGRAM)
-    Path("clone/configs").symlink_to(ROOT / "configs")
     cli("simulate", "sea", "my scenes/sea.tif", "--size", 512, 512, "--truth", "truth.tif")
     line = (ROOT / "scripts/crontab").read_text().splitlines()[-1]
     assert line in (ROOT / "docs/automation.md").read_text()
@@ -97,3 +97,9 @@ def test_the_documented_completion_offers_an_options_choices():
     script = f'eval "$({command} specklekit)"; {typed}; {complete}'
     path = f"{PROGRAM.parent}:{os.defpath}"
     assert shell('bash -c "$SCRIPT"', SCRIPT=script, PATH=path) == "divide\n"
+
+
+def test_the_conda_environment_has_every_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    listed = (ROOT / "environment.yml").read_text().replace("matplotlib-base", "matplotlib")
+    assert [name for name in project["dependencies"] if f"  - {name}\n" not in listed] == []

@@ -51,7 +51,8 @@ def test_a_recipe_reads_the_same_however_it_is_spelt():
         '[Stage]\nCommand = "DETREND"\n--order = "2"\nPixel_Size = "10, 5"\ncog = "Yes"\n'
         "OUTPUT = 'a\\{Stem}.tif'"
     )
-    assert stages(loose.encode()) == stages(clean.encode())
+    pasted = f"```toml\n{clean}\n```\n".replace(" = ", "\xa0=\xa0")
+    assert stages(loose.encode()) == stages(pasted.encode()) == stages(clean.encode())
 
 
 @pytest.mark.parametrize(
