@@ -33,7 +33,7 @@ def make(folder: Path, height: int) -> None:
     annotation.write_text(re.sub("(?<=<numberOfLines>)[0-9]+", str(height), annotation.read_text()))
     (tiff,) = folder.glob("*/measurement/*.tiff")
     with rasterio.open(tiff) as old:
-        gcps, crs = old.gcps
+        (gcps, crs), tags = old.gcps, old.tags()
     random = np.random.default_rng(0)
     fields = np.kron(
         10 ** random.normal(4.3, 0.4, (PERIOD // 64, WIDTH // 64 + 1)), np.ones((64, 64))
@@ -41,6 +41,7 @@ def make(folder: Path, height: int) -> None:
     values = np.sqrt(fields[:, :WIDTH] * random.gamma(4.4, 1 / 4.4, (PERIOD, WIDTH))).round()
     layout = {"dtype": "uint16", "blockysize": 1, "gcps": gcps, "crs": crs}
     with rasterio.open(tiff, "w", "GTiff", WIDTH, height, 1, **layout) as new:
+        new.update_tags(**tags)  # Orfeo tells the mission by them
         for top in range(0, height, PERIOD):
             rows = values[: height - top]
             new.write(rows.astype("uint16"), 1, window=((top, top + len(rows)), (0, WIDTH)))

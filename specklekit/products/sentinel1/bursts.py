@@ -54,14 +54,14 @@ def burst_timings(annotation: Annotation) -> list[BurstTiming]:
         )
     bursts: list[BurstTiming] = []
     for index, node in enumerate(nodes):
-        limits = [node.numbers(f"{end}ValidSample", -1, width) for end in ("first", "last")]
+        limits = [node.numbers(f"{end}ValidSample", -1, _WIDEST) for end in ("first", "last")]
         if any(len(limit) != length for limit in limits):
             raise node.fault(".", f"{index + 1} does not give the valid samples of {length} lines")
         start = annotation.line_at(node.time("azimuthTime"))
         # A burst may be lost, but the next one cannot come much later than that.
         if not (1 <= start - bursts[-1].start <= 4 * length if bursts else abs(start) < 0.5):
             raise node.fault(".", f"{index + 1} has an azimuthTime that is out of sequence")
-        first, last = (np.minimum(limit, width - 1).astype(int) for limit in limits)
+        first, last = limits[0].astype(int), np.minimum(limits[1], width - 1).astype(int)
         bursts.append(BurstTiming(index * length, start, length, first, last))
     return bursts
 

@@ -7,10 +7,12 @@ import numpy as np
 from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
 
+from specklekit._limits import SIDE
 from specklekit.methods.blockwise import Pair
 from specklekit.products.sentinel1.annotation import Annotation
 from specklekit.raster.grid import Grid
 
+_FEWEST_POINTS = 4
 _MOST_POINTS = 10_000  # more do not fit in a GeoTIFF
 
 
@@ -45,6 +47,8 @@ class Geolocation:
         points = []
         for grid, (left, right) in zip(self._grids, itertools.pairwise(self._edges), strict=True):
             kept = (left <= grid.columns) & (grid.columns < right) & self._near(grid)
+            if kept.sum() < _FEWEST_POINTS:
+                raise grid.annotation.root.fault("geolocationGrid", "does not cover the image")
             points += np.array(grid[1:6]).T[kept].tolist()
         first = self._grids[0].longitudes[0]
         gcps = tuple(
@@ -77,17 +81,14 @@ class Geolocation:
 
 def _read(annotation: Annotation, origin: Pair) -> _Points:
     nodes = annotation.root.all("geolocationGrid/*/geolocationGridPoint")
-    if len(nodes) < 4:
+    if len(nodes) < _FEWEST_POINTS:
         raise annotation.root.fault("geolocationGrid", "is missing or has too few points")
-    height, width = annotation.shape
     if annotation.is_tops:  # bursts overlap, so a line's number does not say where it is
         lines = [annotation.line_at(node.time("azimuthTime")) for node in nodes]
     else:
-        lines = [node.number("line", -height, 2 * height) for node in nodes]
-    if not -height <= min(lines) <= max(lines) <= 5 * height:
-        raise nodes[0].fault(".", "has an azimuthTime far from the image's")
+        lines = [node.number("line", -SIDE, SIDE) for node in nodes]
     limits = {
-        "pixel": (-width, 2 * width),
+        "pixel": (-SIDE, SIDE),
         "longitude": (-360, 360),
         "latitude": (-90, 90),
         "height": (-2e4, 2e4),
