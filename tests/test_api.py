@@ -32,11 +32,28 @@ def test_masked_arrays_and_stacks(dtype):
     np.testing.assert_array_equal(np.isnan(result), stack.mask)
 
 
+def test_arrays_can_be_described_compared_and_mapped():
+    rows, columns = np.indices((256, 256))
+    truth = 1 + 0.4 * np.cos(2 * np.pi * (0.6 * rows + 0.8 * columns) / 12)
+    noisy = truth * speckle(truth.shape, 4)
+    assert sk.apply(sk.Info(), noisy).report["bands"][0]["looks"] == pytest.approx(4, rel=0.05)
+
+    values, report = sk.apply(sk.Compare(truth=truth, noisy=noisy, scale="intensity"), 1.1 * truth)
+    assert (values.size, report["parameters"]["truth"]) == (0, None)
+    assert report["bands"][0]["mean_bias"] == pytest.approx(0.1, abs=0.01)
+    assert report["bands"][0]["correlation"] == pytest.approx(1)
+
+    table = sk.apply(sk.Waves(cell=128), noisy).values
+    assert table["wavelength_px"][table["system"] == 1] == pytest.approx([12] * 4, rel=0.03)
+
+
 def test_errors_are_typed(tmp_path):
     with pytest.raises(sk.UsageError, match="--order"):
         sk.Detrend(order=-1)
-    with pytest.raises(sk.UsageError, match="no array"):
-        sk.apply(sk.Info(), np.ones((9, 9)))
+    with pytest.raises(sk.UsageError, match="reads an image"):
+        sk.apply(sk.Simulate(), np.ones((9, 9)))
+    with pytest.raises(sk.UsageError, match="use apply"):
+        sk.run(sk.Compare(truth=np.ones((9, 9))), "in.tif")
     with pytest.raises(sk.UsageError, match="parameter set"):
         sk.run(sk.Bkf, "in.tif", "out.tif")
     with pytest.raises(sk.DataError, match="does not exist"):

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from validation import landscapes
 
 import specklekit as sk
-from validation import landscapes
 
 #: The radar images, and the power that turns their stored values into intensity (0 for dB).
 REAL = {

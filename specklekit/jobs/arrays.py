@@ -1,9 +1,12 @@
 """Running a stage on an array."""
 
+import csv
+import dataclasses
+import os
 import tempfile
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
@@ -14,24 +17,26 @@ from specklekit._errors import UsageError
 from specklekit._scratch import scratch_folder
 from specklekit.jobs.execution import execute
 from specklekit.jobs.reports import Report
-from specklekit.parameters.base import Stage
+from specklekit.parameters.base import ReadsImage, Stage, paired_arrays
 
 
 class Result(NamedTuple):
-    """What the command would write to a GeoTIFF, and its report."""
+    """What the command would write, and its report."""
 
     values: np.ndarray
     report: Report
 
 
 def apply(stage: Stage, image: ArrayLike) -> Result:
-    """Run a stage whose output is an image, a spectrum or an autocorrelation on an array.
+    """Run a stage on an array.
 
     The array takes the same way as a file, through the temporary folder, so the result is the
     command's to the last bit.
 
     Parameters
     ----------
+    stage
+        A parameter set. The `truth` and `noisy` of `Compare` may be arrays too.
     image
         (rows, columns) or (bands, rows, columns), real or complex. NaN and masked values are
         missing. Integers are amplitude, unless the stage's `scale` says otherwise.
@@ -40,29 +45,58 @@ def apply(stage: Stage, image: ArrayLike) -> Result:
     -------
     Result
         Its values are float32, with a band axis unless a 2-D image gave a single band.
+        For `Waves` they are the rows of its table, as a structured array; for `Info` and `Compare`,
+        which only report, they are empty.
 
     Examples
     --------
     >>> filtered, report = apply(Despeckle(method="lee", looks=4), intensity)  # doctest: +SKIP
     """
-    values: np.ma.MaskedArray = np.ma.asanyarray(image)
-    if values.ndim not in (2, 3) or not values.size or values.dtype.kind not in "iufc":
-        raise UsageError("an image is a 2-D array of numbers, or a stack of them")
-    if ".tif" not in stage.formats:
-        raise UsageError(f"{stage.command} makes no array; use run() on a file")
+    if not isinstance(stage, ReadsImage):
+        raise UsageError(
+            f"apply needs a parameter set that reads an image, such as Bkf(), not {stage!r}"
+        )
+    others = paired_arrays(stage)
     with (
         scratch_folder(Path(tempfile.gettempdir())) as folder,
         warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
     ):
-        _write(folder / "array.tif", values.reshape(-1, *values.shape[-2:]))
-        report = execute(stage, folder / "array.tif", folder / "result.tif", "the array")
-        with rasterio.open(folder / "result.tif") as result:
-            stack = result.read()
-    single = values.ndim == 2 and len(stack) == 1
-    return Result(stack[0] if single else stack, report | {"input": None, "output": None})
+        source = _write(folder / "array.tif", image)
+        files: dict[str, Any] = {n: _write(folder / f"{n}.tif", v) for n, v in others.items()}
+        output = folder / f"result{stage.formats[0]}" if stage.formats else None
+        report = execute(dataclasses.replace(stage, **files), source, output, "the array")
+        values = _read(output) if output else np.empty(0, np.float32)
+    report["parameters"] |= dict.fromkeys(others)
+    report["warnings"] = [text.replace(f"{folder}{os.sep}", "") for text in report["warnings"]]
+    single = np.ndim(image) == 2 and values.ndim == 3 and len(values) == 1
+    return Result(values[0] if single else values, report | {"input": None, "output": None})
 
 
-def _write(path: Path, stack: np.ma.MaskedArray) -> None:
+def _read(path: Path) -> np.ndarray:
+    if path.suffix == ".csv":
+        return _table(path)
+    with rasterio.open(path) as result:
+        return result.read()
+
+
+def _table(path: Path) -> np.ndarray:
+    """Return a table's rows. A column is text if any cell is, and else numbers, NaN if empty."""
+    names, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    columns = []
+    for place in range(len(names)):
+        cells = np.array([row[place] for row in rows], str)
+        try:
+            columns.append(np.where(cells == "", "nan", cells).astype(float))
+        except ValueError:
+            columns.append(cells)
+    return np.asarray(np.rec.fromarrays(columns, names=names))
+
+
+def _write(path: Path, image: ArrayLike) -> Path:
+    values: np.ma.MaskedArray = np.ma.asanyarray(image)
+    if values.ndim not in (2, 3) or not values.size or values.dtype.kind not in "iufc":
+        raise UsageError("an image is a 2-D array of numbers, or a stack of them")
+    stack = values.reshape(-1, *values.shape[-2:])
     integer = stack.dtype.kind in "iu"
     dtype = stack.dtype.name if integer else "complex64" if stack.dtype.kind == "c" else "float32"
     count, height, width = stack.shape
@@ -73,3 +107,4 @@ def _write(path: Path, stack: np.ma.MaskedArray) -> None:
         )
         if integer and np.ma.is_masked(stack):
             dataset.write_mask(~np.ma.getmaskarray(stack).any(axis=0))
+    return path

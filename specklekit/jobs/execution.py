@@ -15,12 +15,15 @@ from specklekit._errors import DataError, UsageError
 from specklekit._version import VERSION
 from specklekit.jobs.inputs import settled
 from specklekit.jobs.job import Job, lasting_tags
+from specklekit.jobs.pictures import make_quick_look, quick_look_notice
 from specklekit.jobs.reports import Report, plain, to_json
 from specklekit.parameters.base import (
+    PICTURES,
     ReadsImage,
     Stage,
     check_output,
     named_files,
+    paired_arrays,
     paired_files,
     settings,
 )
@@ -59,6 +62,8 @@ def execute(
     """`run`, with a `label` for an input whose own name would mean nothing to the user."""
     if not isinstance(stage, Stage):
         raise UsageError(f"a stage is a parameter set, such as Bkf(), not {stage!r}")
+    if arrays := paired_arrays(stage):
+        raise UsageError(f"{next(iter(arrays))} is an array, so use apply() and not run()")
     single = input if isinstance(input, str | os.PathLike) else None
     if several := single is None and input is not None:
         if not (stage._joins_inputs and isinstance(input, Sequence) and input and output):
@@ -91,6 +96,8 @@ def execute(
             bands = plain([_completed(job, band) for band in work.run(job)])
         except MemoryError as error:
             raise DataError(f"{input or output}: ran out of memory; lower --memory") from error
+        if _is_quick_look(job):
+            job.warn(quick_look_notice(job.output, job.images[0], len(bands)))
         for message in (*(job.source.warnings if single else ()), *outputs.warnings):
             job.warn(message)
         report = {
@@ -125,6 +132,10 @@ def _make_folder(folder: Path, outputs: Outputs) -> None:
         outputs.callback(remove)
 
 
+def _is_quick_look(job: Job) -> bool:
+    return bool(job.images) and job.output.suffix.lower() in PICTURES and not job.inputs
+
+
 def _completed(job: Job, band: Report) -> Report:
     """Add what the shared layer has measured to a stage's report of a band."""
     findings = job.findings.get(band.get("band", 0), {})
@@ -149,6 +160,8 @@ def _finish(job: Job, report: Report, inherited: dict[str, str]) -> None:
     }
     for image in job.images:
         image.finish(job.own_tags.get(image, inherited) | tags)
+    if _is_quick_look(job):
+        make_quick_look(job, job.output)
     if path := named_files(job.parameters, "written").get("report"):
         with job.outputs.writing(path) as draft:
             draft.write_text(to_json(report), encoding="utf-8")

@@ -1,5 +1,6 @@
 """The shape of every image filter: for each band, measure, then apply."""
 
+import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from specklekit._errors import DataError
 from specklekit.jobs.balance import MeanBalance
 from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.pictures import draw_filter
 from specklekit.jobs.preparation import Prepared
 from specklekit.jobs.reports import Report
 from specklekit.methods.blockwise import BlockFilter, Pair
@@ -72,9 +74,9 @@ def filter_bands(
             report |= findings | {"mean_change_db": balance.change_db}
         reports.append(report)
     if plot and job.parameters.plot:
-        from specklekit.plots.images import before_and_after
-
-        job.save(before_and_after(*preview(job, writer), title=title(job)))
+        index, band = _first_radar_band(job)
+        read = functools.partial(writer.read, index)
+        draw_filter(job, band, read, scale or output_scale(job, band), title(job))
     return reports
 
 
@@ -127,9 +129,13 @@ def copy_band(job: Job, band: Band, writer: ImageWriter, index: int) -> None:
 
 def preview(job: Job, writer: ImageWriter) -> tuple[np.ndarray, np.ndarray, str, tuple[int, int]]:
     """Return a part of the first radar band before and after, its scale and its origin."""
-    index, band = next((i, b) for i, b in enumerate(job.source.bands, 1) if not b.auxiliary)
+    index, band = _first_radar_band(job)
     box = band.part_to_show(_PREVIEW)
     return band.read(box, "stored"), writer.read(index, box), band.scale, box.origin
+
+
+def _first_radar_band(job: Job) -> tuple[int, Band]:
+    return next((i, b) for i, b in enumerate(job.source.bands, 1) if not b.auxiliary)
 
 
 def title(job: Job) -> str:

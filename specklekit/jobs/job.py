@@ -32,6 +32,9 @@ log = logging.getLogger(__name__)
 
 Parameters = TypeVar("Parameters", bound=Stage)
 
+#: How the comment of a picture that specklekit wrote begins.
+QUICK_LOOK = "A quick-look, not data,"
+
 _PLAUSIBLE_LOOKS = (0.6, 500.0)  # the coarsest Sentinel-1 product has 400
 _FEWEST_PIXELS = 900  # with fewer, the looks are uncertain by over 10%
 # Tags that describe the input's pixels or storage, and would be false of the output's.
@@ -80,6 +83,8 @@ class Job(Generic[Parameters]):
         self.engine.make_room_for(source)
         if examine:
             source.examine()
+        if any(text.startswith(QUICK_LOOK) for text in source.tags.values()):
+            self.warn(f"{source.name}: is a stretched picture, not data; use the GeoTIFF")
         for message in source.warnings:
             self.warn(message)
         return source

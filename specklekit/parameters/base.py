@@ -25,6 +25,7 @@ from specklekit.parameters.options import (
 from specklekit.parameters.products import ProductOptions
 
 GEOTIFF = (".tif", ".tiff")
+PICTURES = (".png", ".jpg", ".jpeg")
 GRID_FORMATS = (*GEOTIFF, ".nc", ".csv")
 SCALES = ("intensity", "amplitude", "db", "field")
 
@@ -64,9 +65,10 @@ class Stage:
     memory: int | str = option("1G", BYTES, "Memory to stay within.", affects_result=False)
 
     def __post_init__(self) -> None:
+        arrays = paired_arrays(self)
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if value is None and field.default is None:
+            if (value is None and field.default is None) or field.name in arrays:
                 continue
             try:
                 object.__setattr__(self, field.name, field.metadata["kind"].parse(value))
@@ -133,7 +135,9 @@ class WritesFile(Stage):
 
 @dataclass(frozen=True, kw_only=True)
 class WritesImage(WritesFile):
-    """A stage whose output is an image, which a later stage can read."""
+    """A stage whose output is an image, which a later stage can read, or a picture of it."""
+
+    formats = (*GEOTIFF, *PICTURES)
 
     cog: bool = option(False, FLAG, "Write a Cloud Optimized GeoTIFF.")
 
@@ -186,6 +190,12 @@ def named_files(stage: Stage, role: str) -> dict[str, Path]:
 def paired_files(stage: Stage) -> list[Path]:
     """Return the files that show the same pixels as the stage's input, such as a truth."""
     return [path for name, path in named_files(stage, "read").items() if name in stage._paired]
+
+
+def paired_arrays(stage: Stage) -> dict[str, Any]:
+    """Return the arrays that stand in for such files, which only `apply` can use."""
+    given = {name: getattr(stage, name) for name in stage._paired}
+    return {name: value for name, value in given.items() if hasattr(value, "__array__")}
 
 
 def check_output(stage: Stage, output: PathLike | None) -> None:

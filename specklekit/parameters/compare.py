@@ -1,10 +1,14 @@
 """The parameters of compare."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Union
 
 from specklekit._errors import UsageError
 from specklekit.parameters.base import ReadsImage
 from specklekit.parameters.options import READ_FILE, PathLike, number, option
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +25,12 @@ class Compare(ReadsImage):
     command = "compare"
     _paired = ("truth", "noisy")
 
-    truth: PathLike | None = option(None, READ_FILE, "The scene without speckle.")
-    noisy: PathLike | None = option(None, READ_FILE, "The image that was filtered.")
+    truth: Union[PathLike, "ArrayLike", None] = option(
+        None, READ_FILE, "The scene without speckle."
+    )
+    noisy: Union[PathLike, "ArrayLike", None] = option(
+        None, READ_FILE, "The image that was filtered."
+    )
     peak: float | None = option(
         None,
         number(1e-30, 1e30),

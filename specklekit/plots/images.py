@@ -10,9 +10,35 @@ _LABELS = {"db": "dB", "field": "value"}
 def before_and_after(
     before: np.ndarray, after: np.ndarray, scale: str, origin: tuple[int, int], title: str
 ) -> Figure:
-    """Draw both images, each on its own stretch."""
+    """Draw both images, each on its own stretch, for a result of another level or contrast."""
     figure, panels = new_figure(title, 1, 2)
     draw_pair(panels, before, after, scale, origin)
+    return figure
+
+
+def scene_and_detail(
+    whole: np.ndarray,
+    factor: int,
+    before: np.ndarray,
+    after: np.ndarray,
+    origin: tuple[int, int],
+    label: str,
+    title: str,
+) -> Figure:
+    """Draw a result, `factor` times smaller, and a detail before and after on one stretch."""
+    figure, (scene, *details) = new_figure(title, 1, 3)
+    show_image(scene, whole, "output, whole scene", label, step=(factor, factor))
+    (top, left), (height, width) = origin, before.shape
+    rows, columns = (
+        top + height * np.array([0, 0, 1, 1, 0]),
+        left + width * np.array([0, 1, 1, 0, 0]),
+    )
+    scene.plot(columns, rows, color="tab:orange", scalex=False, scaley=False)
+    # The input's own dark tail would leave the output flat and pale.
+    (low, high), (least, most) = stretch(before, 5), stretch(after, 0.5)
+    limits = min(low, least), max(high, most)
+    for panel, values, name in zip(details, (before, after), ("input", "output"), strict=True):
+        show_image(panel, values, f"{name}, detail", label, limits=limits, origin=origin)
     return figure
 
 

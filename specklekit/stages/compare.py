@@ -15,6 +15,7 @@ from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.methods.quality import HALO, Fidelity, Residual, ratio_image
 from specklekit.methods.speckle.model import Speckle
+from specklekit.parameters.base import named_files
 from specklekit.parameters.compare import Compare
 from specklekit.parameters.options import PathLike
 from specklekit.raster.band import Band
@@ -31,9 +32,10 @@ _EIGHT_BITS = 255.0
 
 def run(job: Job[Compare]) -> list[Report]:
     """Judge every radar band of the result."""
-    results, given = job.source.radar_bands, job.parameters
-    truths = _counterparts(job, open_counterpart(job, given.truth) if given.truth else None)
-    inputs = _counterparts(job, _open_noisy(job, given.noisy) if given.noisy else None)
+    results, files = job.source.radar_bands, named_files(job.parameters, "read")
+    truth_file, noisy_file = files.get("truth"), files.get("noisy")
+    truths = _counterparts(job, open_counterpart(job, truth_file) if truth_file else None)
+    inputs = _counterparts(job, _open_noisy(job, noisy_file) if noisy_file else None)
     reports = []
     for result, truth, noisy in zip(results, truths, inputs, strict=True):
         report: Report = {"band": result.number, "scale": result.scale}

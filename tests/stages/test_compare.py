@@ -132,11 +132,12 @@ def test_prints_what_it_cannot_know_in_words(cli):
     write("result.tif", speckle((1, 5), 4))
     printed = cli.attempt("compare", "result.tif", "--truth", "result.tif", "--noisy", "result.tif")
     lines = [" ".join(line.split()) for line in printed.out.splitlines()]
-    assert {"PSNR infinite", "SSIM unknown", "looks after unknown", "ratio mean 1.000"} < set(lines)
+    assert {"PSNR infinite ideal: high", "SSIM unknown ideal: 1"} < set(lines)
+    assert {"looks after unknown ideal: high", "ratio mean 1.000 ideal: 1"} < set(lines)
 
 
 def test_warns_when_the_scales_seem_misread(cli, amplitude):
-    write("result.tif", amplitude)
+    write("result.tif", amplitude, tags={"units": "intensity"})
     assert "--scale" in cli("compare", "result.tif", "--truth", "truth.tif")["warnings"][0]
     assert not cli("compare", "result.tif", "--truth", "truth.tif", "--scale", "amplitude")[
         "warnings"
