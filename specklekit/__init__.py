@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from specklekit.parameters.bkf import Bkf
     from specklekit.parameters.calibrate import Calibrate
     from specklekit.parameters.compare import Compare
+    from specklekit.parameters.cross_spectrum import CrossSpectrum
     from specklekit.parameters.debias_spectrum import DebiasSpectrum
     from specklekit.parameters.despeckle import Despeckle
     from specklekit.parameters.detrend import Detrend
@@ -33,6 +34,7 @@ __all__ = [
     "Bkf",
     "Calibrate",
     "Compare",
+    "CrossSpectrum",
     "DataError",
     "DebiasSpectrum",
     "Despeckle",
