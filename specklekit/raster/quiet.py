@@ -9,7 +9,7 @@ import rasterio._err
 
 @functools.cache
 def silence_libtiff() -> None:
-    """libtiff prints each failed write."""
+    """libtiff prints each failed write. A GDAL that hides its own copy is beyond reach."""
     with contextlib.suppress(OSError, AttributeError):
         _libraries().TIFFSetErrorHandler(None)
 

@@ -109,13 +109,16 @@ def test_a_full_disk_keeps_the_old_output(cli, command):
         : {".csv": 1, ".tif": 2}[command.suffix] + command.filters
     ]:
         command.run(cli, "in.tif", *options)
-        old = output.read_bytes()
+        old, before = output.read_bytes(), files()
         for room in (len(old) // 2, len(old) - 10):
             resource.setrlimit(resource.RLIMIT_FSIZE, (max(room, 400), limits[1]))
             try:
-                message = cli.fails(1, *command.line("in.tif", None, "-q", *options))
+                outcome = cli.attempt(*command.line("in.tif", None, "-q", *options))
             finally:
                 resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+            # A libtiff that is built into GDAL with hidden symbols cannot be silenced.
+            (message,) = (line for line in outcome.err.splitlines() if not line.startswith("_tiff"))
+            assert (outcome.status, outcome.out, files()) == (1, "", before)
             assert "cannot be written" in message
             assert output.read_bytes() == old
 
