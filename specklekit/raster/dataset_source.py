@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from rasterio.enums import ColorInterp
+from rasterio.io import DatasetReader
 
 from specklekit._errors import DataError
 from specklekit.raster.band import Band
 from specklekit.raster.dataset_band import DatasetBand, Scene
 from specklekit.raster.locations import listing
 from specklekit.raster.matrices import named_matrices, unnamed_matrix
-from specklekit.raster.names import names_auxiliary
+from specklekit.raster.names import names_auxiliary, part_and_stem
 from specklekit.raster.opening import open_dataset, pixel_bytes
 from specklekit.raster.pairs import joined_pairs
 from specklekit.raster.source import EMPTY, Source
@@ -49,7 +50,7 @@ class DatasetSource(Source):
             )
             self._dataset, self._scale, self._chosen = dataset, scale, bool(band)
             self.tags, self.dtype = dataset.tags(), dataset.dtypes[0]
-            self.row_bytes = dataset.width * pixel_bytes(dataset) * min(dataset.count, 2)
+            self.row_bytes = dataset.width * pixel_bytes(dataset, _read_together(dataset, iq))
             self.block_height = dataset.block_shapes[0][0]
             if may_be_cut and band and max(band) > (count := dataset.count):
                 band = range(1, count + 1) if count in (1, len(set(band))) else band
@@ -108,6 +109,14 @@ class DatasetSource(Source):
         if len(bands) % 2 or self.dtype.startswith("complex"):
             raise DataError(f"{self.name}: I and Q must be pairs of real bands; choose with --band")
         return [i.with_quadrature(q) for i, q in zip(bands[::2], bands[1::2], strict=True)]
+
+
+def _read_together(dataset: DatasetReader, iq: bool) -> int:
+    """Return how many bands one block may need: those of a matrix, or a pair."""
+    if dataset.count in (4, 9, 16):
+        return dataset.count
+    parts = {part_and_stem(name)[0] for name in dataset.descriptions}
+    return 2 if iq or parts & {"imaginary", "phase"} else 1
 
 
 def _lack_of_speckle(band: Band) -> str | None:

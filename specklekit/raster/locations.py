@@ -1,6 +1,7 @@
 """Where an input's name leads: a file on disk, a member of an archive, or a variable in either."""
 
 import gzip
+import os
 import posixpath
 import re
 import shlex
@@ -100,17 +101,17 @@ class Location:
 
 def locate(name: str, top: str) -> Location:
     """Find what GDAL would open under a name. Errors speak of `top`, the input that led here."""
-    file, part = (name, None) if Path(name).exists() else split_part(name)
+    file, part = (name, None) if os.path.lexists(name) else split_part(name)
     what = f"{top}: " if name == top else f"{top}: it refers to {name}, which "
     return replace(_located(file, what), part=part)
 
 
 def locate_input(name: str) -> Location:
     """Like `locate`, but also take file:// addresses, ARCHIVE/MEMBER and a bare archive."""
-    exists = Path(name).exists()
+    exists = os.path.lexists(name)
     file, part = (name, None) if exists else split_part(name)
     if not exists and (address := _ADDRESS.fullmatch(file)):
-        file = address[2] if address[1] or Path(address[2]).exists() else unquote(address[2])
+        file = address[2] if address[1] or os.path.lexists(address[2]) else unquote(address[2])
         if address[1]:
             file = f"/vsi{address[1].lower()}/{file.replace('!/', '/').replace('!', '/')}"
     if not _REMOTE.search(file) and (kind := _kind(_outermost(file)[0])):

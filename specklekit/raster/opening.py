@@ -61,17 +61,17 @@ def cause(error: BaseException) -> str:
     return " ".join(text.split())
 
 
-def pixel_bytes(dataset: DatasetReader) -> int:
-    """Return the bytes that GDAL decodes to give one pixel of one band."""
+def pixel_bytes(dataset: DatasetReader, bands: int = 1) -> int:
+    """Return the bytes that GDAL decodes to give one pixel of some bands."""
     together = dataset.interleaving is not None and dataset.interleaving.name == "pixel"
-    return item_bytes(dataset.dtypes[0]) * (dataset.count if together else 1)
+    return item_bytes(dataset.dtypes[0]) * (dataset.count if together else bands)
 
 
 def _open(name: str, references: References, allow_network: bool, threads: int) -> DatasetReader:
     try:
         location = locate_input(name)
     except DataError as error:
-        if not allow_network or (Path(name).is_file() and not isinstance(error, NotLocalError)):
+        if not allow_network or (not isinstance(error, NotLocalError) and Path(name).is_file()):
             raise
         return _open_anywhere(name)
     drivers = references.follow(location)

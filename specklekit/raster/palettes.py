@@ -29,13 +29,14 @@ class Palette:
         inner = shown[1:-1] if len(shown) > 8 else shown
         steps = np.diff(inner, axis=0)
         if grey := bool((inner == inner[:, :1]).all()):
-            rising, falling = (steps >= 0).all(), (steps <= 0).all()
+            rising, falling = bool((steps >= 0).all()), bool((steps <= 0).all())
             # A list of the levels that occur is sorted too, but short, and repeats none.
             listed = rising and len(shown) < 250 and steps.all() and len(np.unique(steps)) > 2
             is_ramp = (rising or falling) and not listed
         else:
             falling = False
-            is_ramp = len(inner) >= 14 and np.mean(np.abs(steps).max(axis=1) <= _STEP) >= 0.9
+            small = np.abs(steps).max(axis=1, initial=0) <= _STEP
+            is_ramp = len(inner) >= 14 and bool(small.mean() >= 0.9)
         if not (is_ramp or grey):
             raise DataError(
                 f"{name}: is a picture with a colour palette, not radar values; "

@@ -23,7 +23,7 @@ def appended(image: Path) -> list[Path]:
 
 def by_stem(image: Path) -> list[Path]:
     """Return the sidecars that replace the image's extension, and so could be a namesake's."""
-    ends = _WORLD_FILES.get(image.suffix.lower(), ())
+    ends: tuple[str, ...] = _WORLD_FILES.get(image.suffix.lower(), ())
     if ".tfw" in ends:
         ends += (*RPC_FILES, ".imd")
     return _existing(image.parent, image.stem, ends)

@@ -24,7 +24,7 @@ _TABLE_SHARE = 1 / 64  # a look-up table is smaller still, beside the largest va
 _TIME = re.compile(
     r"(\w+?)s? since (\d+)-(\d+)-(\d+)(?:[ T](\d+):(\d+)(?::([\d.]+))?)?\s*(?:Z|UTC|\+00:?0*)?"
 )
-_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+_SECONDS = {"day": 86400.0, "hour": 3600, "minute": 60, "second": 1}
 _SECONDS |= {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 _CONTROL_POINTS = 15  # a side
 
@@ -161,7 +161,7 @@ def _control_points(dataset: DatasetReader) -> tuple[GroundControlPoint, ...]:
                     return ()
                 windows = (Window(0, row, array.width, 1) for row in rows)
                 lines = [array.read(1, window=w, masked=True)[0, columns] for w in windows]
-                values = np.ma.array(lines).astype(float).filled(np.nan)
+                values = np.array([line.astype(float).filled(np.nan) for line in lines])
                 places.append(values * array.scales[0] + array.offsets[0])
         except RasterioError:
             return ()

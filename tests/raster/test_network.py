@@ -69,5 +69,7 @@ def test_the_user_may_opt_in(cli):
         try:
             url = f"http://127.0.0.1:{int(server.stdout.readline())}/a.tif"
             assert cli("info", url, "--allow-network")["bands"] == wanted
+            signed = f"{url}?signature={'x' * 400}"  # longer than any file's name
+            assert cli("info", signed, "--allow-network")["bands"] == wanted
         finally:
             server.kill()

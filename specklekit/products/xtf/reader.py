@@ -38,7 +38,8 @@ def open_product(path: Path, request: Request) -> Product:
         shape = max(len(channel.samples) for channel in used), nadir + rest
         check_size(request.name, *shape)
         images: list[Image] = [
-            _Waterfall(file, *pair, nadir, shape) for pair in itertools.zip_longest(*sides)
+            _Waterfall(file, port, starboard, nadir, shape)
+            for port, starboard in itertools.zip_longest(*sides)
         ]
         facts = _facts(pings, path, images, used[0]) | {"nadir_column": nadir}
         product = Product(Grid(shape), images, used[0].dtype.name, facts, product_tags(facts))
