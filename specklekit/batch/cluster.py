@@ -3,14 +3,13 @@
 import contextlib
 import dataclasses
 import logging
-import math
 import os
 import pickle
 import re
 import threading
 import time
 import uuid
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -18,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from specklekit._errors import DataError, UsageError
 from specklekit._machine import freed_memory_kept
+from specklekit.batch.inputs import Input
 from specklekit.batch.orders import Order, Reply, Workers, lost
 from specklekit.batch.processing import process
 
@@ -31,7 +31,7 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}")
 _ONE_SCENE = threading.Lock()
 _POLL_SECONDS = 1
 
-#: A worker that will not take a scene: its address, the cause, and any file that it cannot reach.
+#: A worker that will not take a scene: its address, the cause, and any file that it cannot see.
 Refusal = tuple[str, str, Path | None]
 
 
@@ -65,17 +65,20 @@ class _Dispatcher:
     def __init__(self, client: "Client", address: str):
         self.client, self.address = client, address
         self.unfit: dict[str, str] = {}  # the workers set aside, each with the cause
+        self.refusals: defaultdict[Input, dict[str, str]] = defaultdict(dict)  # the same, by scene
+        self.named: set[str] = set()
+        self.present: set[str] = set()
         self.under_way: dict[Future, Order] = {}
         self.finished: SimpleQueue[Future] = SimpleQueue()
         self.refused: deque[Order] = deque()
-        self.deadline = math.inf  # for a fit worker to join, while all are set aside
+        self.stranded: deque[tuple[Order, str, float]] = deque()  # with a cause and a deadline
 
     def carry_out(self, orders: Iterable[Order]) -> Iterator[tuple[Order, Reply]]:
         for order in orders:
             self._submit(order)
         if not self._workers():
             log.warning("%s: has no workers yet; waiting for some", self.address)
-        while self.under_way or self.refused:
+        while self.under_way or self.refused or self.stranded:
             try:
                 future = self.finished.get(timeout=_POLL_SECONDS)
             except Empty:
@@ -87,9 +90,9 @@ class _Dispatcher:
                 if isinstance(answer, Reply):
                     yield order, answer
                 else:
-                    self._set_aside(*answer)
+                    self._set_aside(order, *answer)
                     self.refused.append(order)
-            if self.refused:
+            if self.refused or self.stranded:
                 yield from self._steer()
 
     def _submit(self, order: Order, workers: list[str] | None = None) -> None:
@@ -113,30 +116,39 @@ class _Dispatcher:
         except Exception as error:
             return lost(order, f"the cluster could not run it: {error}")
 
-    def _set_aside(self, worker: str, cause: str, unseen: Path | None) -> None:
-        # A file that has gone for everyone is no fault of the worker's.
-        if worker not in self.unfit and (unseen is None or os.path.exists(unseen)):  # noqa: PTH110
+    def _set_aside(self, order: Order, worker: str, cause: str, unseen: Path | None) -> None:
+        """A worker that cannot see one scene may see the rest: the fault may be that scene's."""
+        if unseen and not os.path.exists(unseen):  # noqa: PTH110 - it has gone for everyone
+            return
+        self.refusals[order.scene.input][worker] = cause
+        if not unseen:
             self.unfit[worker] = cause
-            log.warning("worker %s %s, so it is set aside", worker, cause)
+        if worker not in self.named:
+            self.named.add(worker)
+            extent = " for such scenes" if unseen else ""
+            log.warning("worker %s %s, so it is set aside%s", worker, cause, extent)
 
     def _steer(self) -> Iterator[tuple[Order, Reply]]:
-        """Keep the fit workers busy with refused scenes, or fail those if none joins in time."""
-        workers = self._workers()
-        fit = [worker for worker in workers if worker not in self.unfit]
-        while self.refused and len(self.under_way) < len(fit):
-            self._submit(self.refused.popleft(), fit)
-        if fit or not workers:
-            self.deadline = math.inf
-            return
-        self.deadline = min(self.deadline, time.monotonic() + _patience())
-        cause = f"no worker is fit to run it: {workers[0]} {self.unfit[workers[0]]}"
-        while self.refused and time.monotonic() > self.deadline:
+        """Keep the fit workers busy with refused scenes, and fail those that none will take."""
+        if (workers := self._workers()) != self.present:
+            self.refused += (order for order, _, _ in self.stranded)
+            self.present, self.stranded = workers, deque()
+        room = len(workers - self.unfit.keys())
+        while self.refused and workers and (not room or len(self.under_way) < room):
             order = self.refused.popleft()
+            causes = self.refusals[order.scene.input] | self.unfit
+            if willing := workers - causes.keys():
+                self._submit(order, sorted(willing))
+            else:  # another worker may yet join
+                cause = f"no worker is fit to run it: {min(workers)} {causes[min(workers)]}"
+                self.stranded.append((order, cause, time.monotonic() + _patience()))
+        while self.stranded and time.monotonic() > self.stranded[0][2]:
+            order, cause, _ = self.stranded.popleft()
             yield order, lost(order, cause)
 
-    def _workers(self) -> list[str]:
+    def _workers(self) -> set[str]:
         try:
-            return list(self.client.nthreads())
+            return set(self.client.nthreads())
         except Exception as error:  # its kind depends on how far the client's shutdown has come
             raise self._gone() from error
 
@@ -181,9 +193,8 @@ def _envoy() -> Callable[[str, bytes], Reply | Refusal]:
 def serve_parcel(parcel: bytes, worker: str, threads: int) -> Reply | Refusal:
     """Process a scene on a worker, unless that worker is cut off from its files."""
     order, files = pickle.loads(parcel)
-    folder = order.ledger.folder
-    if not os.access(folder, os.W_OK):
-        return worker, f"cannot write to {order.ledger.out_dir}", folder
+    if not os.access(order.ledger.folder, os.W_OK):
+        return worker, f"cannot write to {order.ledger.out_dir}", None
     for path in files:
         if not os.path.exists(path):  # noqa: PTH110 - Path's method raises for a stale mount
             return worker, f"cannot see {path}", path

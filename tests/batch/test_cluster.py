@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import shutil
 import socket
 import subprocess
 from pathlib import Path
@@ -70,6 +71,7 @@ def test_a_cluster_gives_the_local_pixels_though_a_worker_is_killed(cli, stageha
     assert "0 to process, 4 up to date" in cli.attempt(*RUN[:-1], "--dry-run").out
 
 
+HASTY = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "4s"}
 FAULTS = {
     "has specklekit 0.0.1, not": "import specklekit; specklekit.__version__ = '0.0.1'",
     "cannot load specklekit": "import sys; sys.modules['specklekit'] = None",
@@ -99,10 +101,12 @@ def test_unfit_workers_are_named_and_their_scenes_go_to_one_that_joins_later(cli
         start_worker(stagehand, address, fault)
     wait_for_workers(address, len(FAULTS))
 
-    # With no fit worker the run must end, and say why.
-    alone = ("run", "r.toml", "in/s00.tif", "--out-dir", "out", "-q", "--scheduler", address)
-    status, errors = finish(stagehand.start(*alone, DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT="3s"))
-    assert status == 1 and "no worker is fit to run it: tcp://127.0.0.1:" in errors
+    # A worker that lacks one mount still does the scenes on another, and the run ends.
+    shutil.copytree("in", "elsewhere")
+    mixed = ("detrend", "in/s00.tif", "elsewhere/s01.tif", "--out-dir", "out2", "--scheduler")
+    _, errors = finish(stagehand.start(*mixed, address, **HASTY))
+    assert "1 done, 0 up to date, 1 failed" in errors
+    assert "s00.tif: no worker is fit to run it: tcp://127.0.0.1:" in errors
 
     run = stagehand.start(*RUN, address, DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT="200s")
     warnings = "".join(run.stderr.readline() for _ in FAULTS)
