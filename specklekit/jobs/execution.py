@@ -146,7 +146,7 @@ def _resolved(stage: Stage, bands: list[Report]) -> dict[str, Any]:
     """Return the parameters, with each automatic one replaced by what all the bands took."""
     parameters = plain(settings(stage))
     for name, value in parameters.items():
-        taken = [band[name] for band in bands if name in band]
+        taken = [band.get(f"{name}_used", band[name]) for band in bands if name in band]
         if value in (None, "auto") and taken and all(other == taken[0] for other in taken):
             parameters[name] = taken[0]
     return parameters

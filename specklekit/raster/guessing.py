@@ -9,7 +9,7 @@ from specklekit._errors import DataError
 from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.speckle.pedestal import clipping_level
-from specklekit.methods.speckle.shape import measure_shape
+from specklekit.methods.speckle.shape import measure_shape, skewness_over_contrast
 from specklekit.raster.scales import Verdict
 
 SET_SCALE = "set --scale if that is wrong"
@@ -154,21 +154,24 @@ def _floats(sample: _Sample) -> Verdict:
     dark = sample.median < _DARKEST_AMPLITUDE
     excess = shape.power - shape.intensity_power - (0.1 if dark else 0)
     usual = any(low < sample.median < high for low, high in _AMPLITUDE_LEVELS)
-    likely = excess > 1.5 * shape.power_error
+    ratio, error = skewness_over_contrast(sample.tiles)
+    likely = excess > 0.02 + 2.5 * shape.power_error
+    likely |= max(ratio, ratio + 2 * error - 0.25) < (1.1 if dark else 1.3)
     if not (whole or likely or (usual and (shape.contrast < 0.45 or excess > 0))):
         return Verdict(scale, reason)
     looks = sample.speckle.looks
     # A single look, at the limit, cannot be as symmetric as several are.
     if not looks > (_SURELY_ENOUGH if shape.power > 0.7 else _FEWEST_SEEMING):
         return Verdict(scale, reason)
-    if excess > 0.02 + 2.5 * shape.power_error and not dark:
+    if (excess > 0.04 + 3 * shape.power_error or ratio + 3 * error < 1.45) and not dark:
         return Verdict("amplitude", "its speckle is distributed like amplitude")
     # Texture takes intensity well below its limit.
     if likely or (usual and excess > 0 and sample.speckle.support < 0.5):
         return _doubted(scale, reason, "the values are distributed much like amplitude")
     if whole:
         return _doubted(scale, reason, "the values are whole numbers, as amplitudes often are")
-    if looks > _SUSPICIOUSLY_MANY and sample.speckle.support < 0.9:
+    textured = sample.speckle.support < 0.9 or (excess > -0.03 and shape.growth > 0)
+    if looks > _SUSPICIOUSLY_MANY and textured:
         return _doubted(scale, reason, "so little speckle at this level suggests amplitude")
     return Verdict(scale, reason)
 

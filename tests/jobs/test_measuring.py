@@ -136,7 +136,7 @@ def test_packed_decibels_are_refused_with_the_option_that_reads_them(cli, factor
         ("bilinear", (2, 2), 0),
         ("bilinear", (4.3, 1), 0),
         ("cubic", (2, 2), 0),
-        ("cubic", (3, 2.6), 0),
+        ("cubic", (4, 2.6), 0),
     ],
 )
 @pytest.mark.parametrize("store", [np.sqrt, decibels])

@@ -19,8 +19,8 @@ _FAR = 16  # pixels apart, at which two values are equal by chance alone
 _MAY_BE_INTERPOLATED, _OVERSAMPLED, _WELL_SAMPLED = 1.55, 0.8, 2.0
 _JAGGEDEST = 4.6  # that ratio times the factor, at most, after any interpolation
 _SIGNIFICANT = 8.0  # the power of the knots' rhythm over that of its neighbours
-# At these factors, cubic kernels miss the corner by more than these shares of the bend.
-_STRAIGHT = (2, 3), (0.05, 0.1)
+_STRAIGHT = 0.06  # cubic kernels miss a straight line by more than this share of the bend
+_ROOMY = 2.9  # from this factor on, some line lies over a pixel from every knot
 _PADDED = 2048
 
 
@@ -156,22 +156,23 @@ def _knot_spacing(profiles: Sequence[np.ndarray]) -> float | None:
 
 
 def _is_linear(tiles: Sequence[np.ndarray], factor: float) -> bool:
-    """Whether the values run straight between knots, so that both sides point to one corner."""
+    """Whether the values run straight between knots."""
     misses, bends = 0.0, 0.0
     for tile in tiles:
         rhythm = knot_rhythm(knot_profiles(compressed(tile, compression_level([tile]))), 1 << 14)
         knots = knot_places(rhythm, factor, len(tile))
         knots = knots[(knots >= 1) & (knots < len(tile) - 2)]
-        lines = knots.astype(int)
-        # A corner a share u past a line bends that line by 1 − u of itself, and the next by u.
-        bend, share = np.diff(tile.astype(float), 2, axis=0), (knots - lines)[:, None]
+        bend, lines = np.diff(tile.astype(float), 2, axis=0), knots.astype(int)
         first, second = bend[lines - 1], bend[lines]
-        miss = np.square(first * share - second * (1 - share))
-        if not np.nansum(tile % 1):  # whole numbers miss it by their rounding as well
-            miss -= (share**2 + (1 + share) ** 2 + (2 - share) ** 2 + (1 - share) ** 2) / 12
-        misses += np.nansum(miss)
+        if factor >= _ROOMY:  # the line midway between two knots does not bend at all
+            miss, rounding = bend[np.rint(knots[:-1] + factor / 2).astype(int) - 1], 6.0
+        else:  # a corner a share u past a line bends that line by 1 − u of itself, the next by u
+            share = (knots - lines)[:, None]
+            miss, rounding = first * share - second * (1 - share), 5.0
+        whole = not np.nansum(tile % 1)  # whole numbers miss by their rounding as well
+        misses += np.nansum(np.square(miss) - whole * rounding / 12)
         bends += np.nansum(np.square(first + second))
-    return misses < np.interp(factor, *_STRAIGHT) ** 2 * bends
+    return misses < _STRAIGHT**2 * bends
 
 
 def knot_places(rhythm: np.ndarray, factor: float, length: int) -> np.ndarray:

@@ -78,6 +78,9 @@ def _measure(tiles: Sequence[np.ndarray], flat: FlatPatches) -> Speckle | None:
     averages = min(len(calm), 2 * flat.pixels / side**2)  # overlapping patches repeat each other
     mean = whole_plane(power[calm].mean(axis=0, dtype=float), side)
     floor = fit_floor(mean, averages, ~low)
+    correlated = len(floor.between_rows) + len(floor.between_columns) > 2
+    if correlated and flat.share > _MOSTLY and mean.mean() < (1 + _UNEVEN) * floor.variance:
+        floor = fit_floor(mean, averages, ~low, 1)  # there is no scene to mistake for a faint tail
 
     # Goldfinger (1982) eq. 41 at zero lag: the floor's variance is (1 + the scene's) / looks.
     scene = max(0.0, float(np.mean((mean - floor.power) * (floor.above | low))))

@@ -98,6 +98,24 @@ def measure_shape(tiles: Sequence[np.ndarray]) -> Shape | None:
     )
 
 
+def skewness_over_contrast(tiles: Sequence[np.ndarray]) -> tuple[float, float]:
+    """Return that ratio in patches of 16 pixels, with its standard error; NaN if there are few.
+
+    It is 2 for intensity speckle and about 1.1 for amplitude. Any texture raises it, but on flat
+    ground it is more precise than the power that small windows give.
+    """
+    patches = np.concatenate([cut_patches(tile, 16) for tile in tiles]).reshape(-1, 256)
+    patches = patches[:: 1 + len(patches) // 1500].astype(float)
+    patches = patches[(patches.min(axis=1) >= 0) & (patches.max(axis=1) > patches.min(axis=1))]
+    if len(patches) < 12:
+        return math.nan, math.nan
+    relative = patches / patches.mean(axis=1, keepdims=True) - 1
+    squares = relative * relative
+    ratios = (squares * relative).mean(axis=1) / squares.mean(axis=1) ** 2
+    low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75])
+    return float(middle), float((high - low + 0.3) / math.sqrt(len(ratios)))
+
+
 def _median_skewness(windows: np.ndarray, overlap: float) -> tuple[float, float]:
     """Return it with its standard error."""
     centred = windows - windows.mean(axis=1, keepdims=True)
