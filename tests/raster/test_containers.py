@@ -197,3 +197,13 @@ def test_a_cut_off_raw_file_is_an_error_behind_a_vrt_too(cli, command):
     for name in ("raw.vrt", "ENVI.vrt", "EHdr.vrt", "ISCE.vrt", "nested.vrt", "b.bil", "c.slc"):
         for options in ((), ("--allow-network",)):
             assert "truncated" in cli.fails(1, *command.line(name, None, *options)), name
+
+
+@pytest.mark.parametrize("damage", ["cut", "overwritten"])
+def test_a_damaged_hdf5_file_gets_one_line(cli, damage):
+    with h5py.File("in.h5", "w") as file:
+        file.create_dataset("vv", data=scene(), compression="gzip", chunks=(64, 64))
+    data = Path("in.h5").read_bytes()
+    rest = b"" if damage == "cut" else bytes(9000) + data[109_000:]
+    Path("in.h5").write_bytes(data[:100_000] + rest)
+    assert "truncated or damaged" in cli.fails(1, "detrend", "in.h5", "out.tif")

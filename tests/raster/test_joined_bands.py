@@ -9,7 +9,7 @@ import rasterio
 from specklekit.raster.blocks import Box
 from specklekit.raster.dataset_source import DatasetSource
 from tests.commands import ALL, ANALYSES, SHAPE, assert_close, each, scene, wedge
-from tests.support import speckle, write
+from tests.support import read, speckle, write
 
 
 def named(path, bands, names=(), **profile):
@@ -138,3 +138,15 @@ def test_analyses_take_the_diagonal(cli, command):
     bands = covariance(2)
     command.run(cli, named("in.tif", list(bands.values())))
     assert [band["band"] for band in command.report["bands"]] == [1, 4]
+
+
+@each(ALL)
+def test_a_matrix_is_taken_or_refused_with_options_that_work(cli, command):
+    bands = covariance(2)
+    outcome = cli.attempt(*command.line(named("in.tif", list(bands.values()), bands)))
+    if outcome.status:
+        assert "--band 1 --band 4" in outcome.err
+        command.run(cli, "in.tif", "--band", 1, "--band", 4)
+    elif command.filters:
+        c11, real, imaginary, c22 = read("out.tif", None)[:, ~wedge()].astype(float)
+        assert (real**2 + imaginary**2 <= 1.0001 * c11 * c22).all()

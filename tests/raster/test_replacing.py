@@ -139,3 +139,11 @@ def test_the_sidecar_of_a_namesake_is_left_alone(cli):
     line = ("detrend", "scene.tiff", "scene.tif", "--co", "RPB=YES", "-q")
     assert "belongs to another image" in cli.fails(1, *line)
     assert Path("scene.RPB").read_bytes() == original
+
+
+@pytest.mark.parametrize(("name", "driver"), [("out.png", "PNG"), ("out.jpg", "JPEG")])
+def test_a_quick_look_spares_a_picture_and_replaces_itself(cli, name, driver):
+    original = Path(write(name, (40 * scene()).astype(np.uint8), driver=driver)).read_bytes()
+    for _ in range(2):
+        cli("detrend", write("in.tif", scene()), name)
+    assert [path.read_bytes() for path in Path().glob("*.bak*")] == [original]
