@@ -17,6 +17,10 @@ from specklekit.methods.resampling.signs import (
     line_changes,
 )
 
+# After cubic convolution by 2, Lagrange's cubic keeps 0.86 of the finest detail and straight
+# segments 1.38. This share of the second keeps it whole.
+_DOUBLED_CUBIC = 0.27
+
 
 @dataclass(frozen=True)
 class Lines:
@@ -65,13 +69,14 @@ class Lines:
         knots = knot_places(rhythm, signs.factor, length)
         first = np.clip(np.floor(knots), 1, length - 3).astype(int)
         u = np.clip(knots - first, 0, 1)
-        if signs.linear:  # extend the straight line on each side, and favour the nearer
-            weights = [-u * (1 - u), (1 + u) * (1 - u), (2 - u) * u, -(1 - u) * u]
-        else:  # Lagrange's cubic
-            nodes = (-1, 0, 1, 2)
-            weights = [math.prod((u - m) / (n - m) for m in nodes if m != n) for n in nodes]
+        # Straight segments are extended from each side, the nearer counting for more.
+        straight = np.array([-u * (1 - u), (1 + u) * (1 - u), (2 - u) * u, -(1 - u) * u])
+        nodes = (-1, 0, 1, 2)
+        curved = np.array([math.prod((u - m) / (n - m) for m in nodes if m != n) for n in nodes])
+        share = 1 if signs.linear else _DOUBLED_CUBIC if abs(signs.factor - 2) < 0.02 else 0
+        weights = share * straight + (1 - share) * curved
         places = np.interp(range(length), knots, range(len(knots)))
-        return cls(first[:, None] + np.arange(-1, 3), np.array(weights, np.float32).T, places)
+        return cls(first[:, None] + np.arange(-1, 3), weights.T.astype(np.float32), places)
 
     def __len__(self) -> int:
         return len(self.taps)

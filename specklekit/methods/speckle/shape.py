@@ -107,6 +107,8 @@ def skewness_over_contrast(tiles: Sequence[np.ndarray]) -> tuple[float, float]:
     patches = np.concatenate([cut_patches(tile, 16) for tile in tiles]).reshape(-1, 256)
     patches = patches[:: 1 + len(patches) // 1500].astype(float)
     patches = patches[(patches.min(axis=1) >= 0) & (patches.max(axis=1) > patches.min(axis=1))]
+    # One bright target would give any patch a ratio of 1, but also a contrast past speckle's.
+    patches = patches[patches.std(axis=1) < 0.7 * patches.mean(axis=1)]
     if len(patches) < 12:
         return math.nan, math.nan
     relative = patches / patches.mean(axis=1, keepdims=True) - 1
