@@ -8,17 +8,20 @@ import contextlib
 import tempfile
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import rasterio
 
 from specklekit._errors import DataError
 from specklekit.jobs.execution import run
+from specklekit.jobs.inputs import open_source
 from specklekit.methods.multilook.theory import PAPER_ALPHA, Split, gaussian_looks
 from specklekit.methods.simulate import sonar
 from specklekit.parameters.multilook import Multilook
 from specklekit.parameters.simulate import Simulate
 from specklekit.plots.style import Figure
+from specklekit.raster.blocks import Box
 
 TAPERS = ("boxcar", "hamming", "hann", "blackman", "gaussian")
 SINC_WIDTH = 0.886  # of a point that fills the spectrum, in pixels at −3 dB
@@ -26,6 +29,9 @@ FLAT_PATCHES = {
     "s1_iw_azores": np.s_[480:544, 1100:1164],
     "envisat": np.s_[96:144, 240:288],
 }
+AZORES = "missions/sentinel1/iw_slc_2022_azores_placed.zip"
+AZORES_CROP = {"burst": 7, "region": (715, 10999, 601, 1401), "calibrate": "none"}
+AZORES_SEA = np.s_[408:599]
 SONAR_SIZE = 512
 SONAR_CHOICES = {
     "default": {},
@@ -107,7 +113,7 @@ def highest_sidelobe(profile: np.ndarray) -> float:
 def real_images(folder: Path) -> None:
     heading(
         *("Image", "Axis", "Centre", "Bandwidth", "Weighting", "Loss", "Mean out/in"),
-        *("Median looks, in → out", "Looks on the flat patch"),
+        *("Looks measured, in → out", "Looks on the flat patch"),
     )
     for path in sorted(folder.glob("complex/*.tif")):
         for axis in ("range", "azimuth"):
@@ -125,6 +131,45 @@ def real_images(folder: Path) -> None:
                 f"{report['looks_before']:.2f} → {report['looks_measured']:.2f}",
                 looks_of(out[patch]) if patch else "",
             )
+
+
+class Burst(NamedTuple):
+    """Azimuth looks of the Azores sea. Stripes are the standard deviation, from row to row, of the
+    row's mean after over before; the level is the mean of that."""
+
+    report: dict
+    looks: float
+    stripes_db: float
+    level_db: float
+
+
+def azores_burst(folder: Path) -> Burst:
+    report, out = multilook(folder / AZORES, axis="azimuth", **AZORES_CROP)
+    before = np.abs(read(folder / "complex/s1_iw_azores.tif")) ** 2
+    rows = 10 * np.log10(np.nanmean(out[AZORES_SEA], axis=1) / before[AZORES_SEA].mean(axis=1))
+    return Burst(report, looks_of(out[FLAT_PATCHES["s1_iw_azores"]]), rows.std(), rows.mean())
+
+
+def tops_and_noise(folder: Path) -> None:
+    found = azores_burst(folder)
+    print(
+        f"\nAzores burst, azimuth: {found.looks:.2f} looks on the flat patch, stripes "
+        f"{found.stripes_db:.2f} dB, the sea's level {found.level_db:+.2f} dB"
+    )
+    # The land's ghost lies in the top of the band, so the lower half shows the sea without it.
+    stage = Multilook(**AZORES_CROP)
+    with open_source(stage, str(folder / AZORES), 1) as source:
+        sea = np.nan_to_num(source.bands[0].read(Box(0, 0, 601, 1401), "complex")[AZORES_SEA])
+    power = np.abs(np.fft.fft(sea, axis=0)) ** 2
+    lower = 2 * power[np.fft.fftfreq(len(sea)) < 0].sum() / power.sum()
+    print(f"Its level by the lower half of the band alone: {10 * np.log10(lower):+.2f} dB")
+    path = folder / "complex/uavsar_winnipeg.tif"
+    report, out = multilook(path)
+    dark = 10 * np.log10(out[:80].mean() / np.mean(np.abs(read(path)[:80]) ** 2))
+    print(
+        f"uavsar_winnipeg: {report['out_of_band_power']:.1%} outside the band; receiver noise "
+        f"{dark:+.2f} dB, reported as {report['white_noise_change_db']:+.2f} dB"
+    )
 
 
 def sonar_trade_off(picture: Path | None) -> None:
@@ -187,6 +232,7 @@ def main() -> None:
         white_speckle()
         if folder:
             real_images(folder)
+            tops_and_noise(folder)
         sonar_trade_off(picture)
 
 

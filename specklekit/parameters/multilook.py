@@ -29,12 +29,13 @@ class Multilook(Filter):
     """Trade resolution for less speckle, by sub-bands or blocks.
 
     Splits the spectrum of a single-look complex image into overlapping looks and averages their
-    intensities. The band's centre, width and weighting are measured. The report and the plot give
-    the looks gained and the true loss of resolution. A detected image has no phase to split, so it
-    needs --spatial.
+    intensities. The band's centre, width and weighting are read from a product's annotation, or
+    else measured. The report and the plot give the looks gained and the true loss of resolution.
+    A detected image or a covariance matrix has no phase to split, so it needs --spatial.
 
       specklekit multilook slc.tif looks.tif --plot trade-off.png
       specklekit multilook slc.tif looks.tif --resolution-loss 4 --decimate
+      specklekit multilook S1A_IW_SLC.zip looks.tif --swath IW2 --axis both
       specklekit multilook grd.tif small.tif --spatial 4 4 --output-scale db
     """
 
@@ -71,17 +72,17 @@ class Multilook(Filter):
     centre: float | Sequence[float] | None = option(
         None,
         several(number(-0.5, 0.5), "ROWS [COLS]", or_one=True),
-        "The band's centre in cycles per pixel; one value serves both axes. [default: measured]",
+        "The band's centre in cycles per pixel; one value serves both axes. [default: found]",
     )
     bandwidth: float | Sequence[float] | None = option(
         None,
         several(number(0.04, 1), "ROWS [COLS]", or_one=True),
-        "The share of the spectrum it fills. [default: measured]",
+        "The share of the spectrum it fills. [default: found]",
     )
     weighting: float | Sequence[float] | None = option(
         None,
         several(number(0.5, 1), "ROWS [COLS]", or_one=True),
-        "The Hamming weighting to undo; 1 is none. [default: measured]",
+        "The Hamming weighting to undo; 1 is none. [default: found]",
     )
 
     def _check(self) -> None:
@@ -90,7 +91,9 @@ class Multilook(Filter):
             changed = field.name in _SUB_BAND_OPTIONS and getattr(self, field.name) != field.default
             if self.spatial and changed:
                 name = field.name.replace("_", "-")
-                raise UsageError(f"--{name} is for sub-bands, which --spatial replaces")
+                raise UsageError(
+                    f"--{name} is for sub-bands, which --spatial replaces; leave one out"
+                )
         if self.resolution_loss and self.looks and self.shift:
             raise UsageError("--resolution-loss chooses --looks or --shift; give at most one")
         if self.resolution_loss and self.looks == 1:

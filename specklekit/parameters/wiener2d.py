@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from specklekit._errors import UsageError
-from specklekit.parameters.base import Filter, Segmented
+from specklekit.parameters.base import Despeckler, Segmented
 from specklekit.parameters.options import LOOKS, number, option, several
 
 _LARGEST_SEGMENT = 512  # a block spans a dozen segments
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wiener2d(Segmented, Filter):
+class Wiener2d(Segmented, Despeckler):
     """Recover waves with a Wiener filter that needs no settings.
 
     The gain comes from the debiased spectrum, and follows it across the scene. Ships stay as they

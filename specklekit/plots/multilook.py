@@ -1,4 +1,4 @@
-"""multilook: the images, the sub-bands, and Figs 1, 3 and 4 of Fortune, Hayes and Gough."""
+"""multilook: the images, the sub-bands, and Figs 1 to 4 of Fortune, Hayes and Gough."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,12 @@ import numpy as np
 
 from specklekit.methods.blockwise import Pair
 from specklekit.methods.multilook.subbands import SubBands
-from specklekit.methods.multilook.theory import PAPER_ALPHA, gaussian_coherence
+from specklekit.methods.multilook.theory import (
+    PAPER_ALPHA,
+    Split,
+    gaussian_coherence,
+    gaussian_looks,
+)
 from specklekit.plots.style import Axes, Figure, new_figure, show_image, stretch
 
 Findings = Mapping[str, Any]
@@ -35,16 +40,22 @@ def compounding_figure(
     preview: Preview, axes: Sequence[SubBands], findings: Findings, title: str
 ) -> Figure:
     """Draw the images and the analysis; `findings` is the band's report."""
-    figure, panels = new_figure(title, 2, 3)
+    figure, panels = new_figure(title, 2, 4)
     _draw_images(panels, preview)
     for number, (bands, details) in enumerate(zip(axes, findings["axes"], strict=True)):
         _draw_spectrum(panels[2], bands, details["axis"], f"C{number}")
-        _draw_coherence(panels[3], details["coherence"], details["axis"], f"C{number}")
+        _draw_point(panels[3], bands, details["axis"], f"C{number}")
+        _draw_coherence(panels[4], details["coherence"], details["axis"], f"C{number}")
+        _draw_shifts(panels[5], details["looks_against_shift"], details["axis"], f"C{number}")
     shifts = np.linspace(0, 1, 101)
     paper = gaussian_coherence(shifts, PAPER_ALPHA)
-    panels[3].plot(shifts, paper, ":", color="grey", label=f"KiwiSAS, α = {PAPER_ALPHA}")
-    _draw_looks(panels[4], findings)
-    _draw_detectability(panels[5], findings)
+    label = f"KiwiSAS, α = {PAPER_ALPHA}"
+    panels[4].plot(shifts, paper, ":", color="grey", label=label)
+    splits = [Split(p["looks"], p["shift"]) for p in findings["axes"][0]["looks_against_shift"]]
+    looks = [gaussian_looks(split, PAPER_ALPHA) for split in splits]
+    panels[5].plot([split.shift for split in splits], looks, ":", color="grey", label=label)
+    _draw_looks(panels[6], findings)
+    _draw_detectability(panels[7], findings)
     for panel in panels[2:]:
         panel.grid(alpha=0.3)
         panel.legend(fontsize="small")
@@ -71,6 +82,16 @@ def _draw_spectrum(panel: Axes, bands: SubBands, name: str, colour: str) -> None
     panel.set(title="spectrum", xlabel="cycles per pixel", ylabel="power (dB)", ylim=(-45, 3))
 
 
+def _draw_point(panel: Axes, bands: SubBands, name: str, colour: str) -> None:
+    for (pixels, intensity), style, label in zip(
+        bands.point_responses(), (":", "-"), ("before", "after"), strict=True
+    ):
+        near = np.abs(pixels) <= 4 * bands.cell
+        level = _decibels(intensity[near] / intensity.max())
+        panel.plot(pixels[near], level, style, color=colour, label=f"{name}, {label}")
+    panel.set(title="a point's image", xlabel="pixels", ylabel="intensity (dB)", ylim=(-50, 3))
+
+
 def _draw_coherence(panel: Axes, curve: Findings, name: str, colour: str) -> None:
     shifts = np.linspace(0, 1, 101)
     fit = gaussian_coherence(shifts, curve["alpha"])
@@ -79,13 +100,30 @@ def _draw_coherence(panel: Axes, curve: Findings, name: str, colour: str) -> Non
     panel.set(title="coherence of two looks", xlabel="shift / width of a look", ylabel="coherence")
 
 
+def _draw_shifts(panel: Axes, points: Sequence[Findings], name: str, colour: str) -> None:
+    shift, predicted, model = (
+        [point[key] for point in points]
+        for key in ("shift", "looks_predicted", "looks_gaussian_model")
+    )
+    panel.plot(shift, predicted, "o", color=colour, label=f"{name}, by its filters")
+    panel.plot(shift, model, color=colour, label="by the Gaussian fit")
+    panel.set(
+        title="looks against shift, at a nominal loss of 2",
+        xlabel="shift / width of a look",
+        ylabel="equivalent looks",
+        xlim=(0, 1.05),
+    )
+
+
 def _draw_looks(panel: Axes, findings: Findings) -> None:
     loss, measured = _column(findings, "resolution_loss"), _column(findings, "looks_measured")
     nominal = _column(findings, "resolution_loss_nominal")
     panel.plot(loss, _column(findings, "looks_predicted"), color="C0", label="predicted")
     panel.plot(loss, measured, "o", color="C0", label="measured")
     panel.plot(nominal, measured, "x", color="grey", label="measured, at the nominal loss")
-    chosen = findings["resolution_loss"], findings["looks_measured"]
+    in_patches = _column(findings, "looks_in_patches")
+    panel.plot(loss, in_patches, "+", color="C2", label="in patches, texture included")
+    chosen = findings["resolution_loss"], findings["looks_measured"] or np.nan
     panel.plot(*chosen, "*", color="C3", markersize=13, label="this output")
     panel.set(title="looks gained", xlabel="resolution loss at −3 dB", ylabel="equivalent looks")
 
@@ -96,11 +134,11 @@ def _draw_detectability(panel: Axes, findings: Findings) -> None:
     nominal = _column(findings, "detectability_nominal")
     panel.plot(looks, nominal, "x--", color="grey", label="by the nominal loss")
     panel.axhline(1, color="black", lw=0.7)
-    panel.set(title="detectability", xlabel="sub-bands", ylabel="measured looks / resolution loss")
+    panel.set(title="detectability", xlabel="sub-bands", ylabel="looks in patches / loss")
 
 
 def _column(findings: Findings, key: str) -> list[float]:
-    return [trade[key] for trade in findings["trade_off"]]
+    return [trade[key] or np.nan for trade in findings["trade_off"]]
 
 
 def _decibels(intensity: np.ndarray) -> np.ndarray:

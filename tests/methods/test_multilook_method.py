@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import get_window
 
 from specklekit._errors import DataError
-from specklekit.methods.multilook.analysis import coherence_curve, measure_looks
+from specklekit.methods.multilook.analysis import coherence_curve, looks_in_patches
 from specklekit.methods.multilook.averaging import block_looks, block_mean
 from specklekit.methods.multilook.compound import Compound
 from specklekit.methods.multilook.drift import measure_drift
@@ -230,8 +230,8 @@ def test_a_real_image_stored_as_complex_is_refused():
 def test_the_median_over_patches_ignores_targets():
     intensity = np.random.default_rng(0).gamma(3, 1 / 3, (512, 512))
     intensity[::100, ::100] = 1e4
-    assert measure_looks([intensity]) == pytest.approx(3, rel=0.03)
-    assert np.isnan(measure_looks([intensity[:4, :4]]))
+    assert looks_in_patches([intensity]) == pytest.approx(3, rel=0.03)
+    assert np.isnan(looks_in_patches([intensity[:4, :4]]))
 
 
 @pytest.mark.parametrize("size", [(2, 3), (5, 1), (40, 40)])

@@ -22,14 +22,17 @@ def multilook(cli, values, *options, **profile):
 def test_the_report_tells_the_truth_about_white_speckle(cli, taper):
     field = white((256, 512))
     report, (out,) = multilook(cli, field, "--taper", taper)
-    assert report["looks_measured"] == pytest.approx(report["looks_predicted"], rel=0.05)
+    assert looks_of(out) == pytest.approx(report["looks_predicted"], rel=0.05)
+    # The shared estimator discounts texture, and takes a little of long-grained speckle for it.
+    assert report["looks_measured"] == pytest.approx(looks_of(out), rel=0.15)
     assert report["looks_gaussian_model"] == pytest.approx(looks_of(out), rel=0.05)
     assert report["looks_before"] == pytest.approx(1, rel=0.03)
     assert out.mean() == pytest.approx(np.mean(np.abs(field) ** 2), rel=0.02)
     assert report["resolution_loss_nominal"] == pytest.approx(2)
     assert [trade["looks"] for trade in report["trade_off"]] == list(range(1, 9))
     for trade in report["trade_off"]:
-        assert trade["looks_measured"] == pytest.approx(trade["looks_predicted"], rel=0.06)
+        assert trade["looks_in_patches"] == pytest.approx(trade["looks_predicted"], rel=0.06)
+        assert trade["looks_measured"] == pytest.approx(trade["looks_predicted"], rel=0.15)
         expected = trade["looks_predicted"] / (1 + (trade["looks"] - 1) / 3)
         assert trade["detectability_nominal"] == pytest.approx(expected, rel=0.06)
 
@@ -283,4 +286,6 @@ def test_real_images_reach_their_looks(cli, name, options, patch):
 
 def test_real_tops_data_is_refused_in_azimuth(cli):
     path = real_image("complex/s1_iw_azores.tif")
-    assert "TOPS" in cli.fails(1, "multilook", path, "out.tif", "--axis", "azimuth")
+    error = cli.fails(1, "multilook", path, "out.tif", "--axis", "azimuth")
+    assert "TOPS" in error
+    assert "name the product" in error

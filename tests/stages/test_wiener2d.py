@@ -170,3 +170,13 @@ def test_segments_in_pairs_add_up_to_the_image():
     image[40:110, :] = np.nan
     method = LocalWiener(Added(Deviations.measure([image])), np.full((32, 32), 1e-10), False)
     np.testing.assert_allclose(method.whole(image), image, atol=1e-4)
+
+
+def test_waves_of_a_resampled_image_are_in_its_own_pixels():
+    rows, columns = np.indices((384, 384))
+    swell, short = (0.3 * np.cos(2 * np.pi * x) for x in (rows / 16, columns / 8))
+    image = ((1 + swell + short) * speckle(rows.shape, 4, seed=67)).repeat(3, 0).repeat(2, 1)
+    result = sk.apply(sk.Wiener2d(wavelengths=(30, 70)), image)
+    found = sorted(peak["wavelength_px"] for peak in result.report["bands"][0]["peaks"][:2])
+    assert found == pytest.approx([16, 48], rel=0.03)
+    assert correlation(result.values, swell.repeat(3, 0).repeat(2, 1)) > 0.95

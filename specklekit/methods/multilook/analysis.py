@@ -6,15 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from specklekit._errors import DataError
 from specklekit.methods.blockwise import Pair
 from specklekit.methods.multilook.compound import Compound
 from specklekit.methods.multilook.spectrum import AxisSpectrum
 from specklekit.methods.multilook.subbands import SubBands
-from specklekit.methods.multilook.theory import Split, fit_alpha, window
+from specklekit.methods.multilook.theory import Split, fit_alpha, gaussian_looks, window
+from specklekit.methods.speckle.measure import measure_speckle
 
 _SHIFTS = np.arange(21) / 20
+_SHIFTED_LOOKS = range(2, 12)
 _TRADE_OFF_LOOKS = range(1, 9)
 _TRADE_OFF_CELL = 16  # pixels: a tile holds too few coarser cells to measure
+_MEASURED_TILES = 16  # the estimator is slow, and these hold its scatter to a few percent
 _PATCH_CELLS = 256  # with fewer, a patch looks smoother than it is; with more, it takes in texture
 _SMALLEST_PATCH, _LARGEST_PATCH = 32, 128
 _FEWEST_PIXELS = 64
@@ -30,16 +34,30 @@ class CoherenceCurve:
 
 
 @dataclass(frozen=True)
+class Shifted:
+    """The looks that sub-bands of half the band give at one shift (Fig. 2), by eq. 9.
+
+    The prediction takes the coherences of the filters, and the model those of the Gaussian fit.
+    """
+
+    looks: int
+    shift: float
+    looks_predicted: float
+    looks_gaussian_model: float
+
+
+@dataclass(frozen=True)
 class Trade:
     """What one number of looks gives and costs (Figs 3 and 4).
 
-    Losses are for one axis. Detectability is the measured looks over the growth of the resolution
-    cell, to which each split axis contributes.
+    Losses are for one axis. Detectability is the looks in patches, which the scene's texture
+    lowers, over the growth of the resolution cell, to which each split axis contributes.
     """
 
     looks: int
     looks_predicted: float
-    looks_measured: float
+    looks_measured: float | None
+    looks_in_patches: float
     resolution_loss: float
     resolution_loss_nominal: float
     detectability: float
@@ -59,17 +77,23 @@ def coherence_curve(spectrum: AxisSpectrum, taper: str) -> CoherenceCurve:
     return CoherenceCurve(_SHIFTS, measured, fit_alpha(_SHIFTS, measured))
 
 
-def measure_looks(tiles: Sequence[np.ndarray], cell: float = 1, decimation: Pair = (1, 1)) -> float:
+def looks_against_shift(spectrum: AxisSpectrum, taper: str, alpha: float) -> list[Shifted]:
+    """Fill the band with ever more sub-bands of half its width, at a nominal loss of 2."""
+    splits = [Split(looks, 1 / (looks - 1), taper) for looks in _SHIFTED_LOOKS]
+    return [
+        Shifted(s.looks, s.shift, SubBands(spectrum, s).predicted_looks(), gaussian_looks(s, alpha))
+        for s in splits
+    ]
+
+
+def looks_in_patches(tiles: Sequence[np.ndarray], cell: float = 1) -> float:
     """Return the median of mean² / variance over patches of intensity (eqs 1 and 5), or NaN.
 
-    Patches are fitted to `cell`, the input pixels in a resolution cell. They cover the same ground
-    in tiles that were reduced by `decimation`, so that looks before and after can be compared.
+    This is the paper's measure, in which the scene's texture counts as speckle. Patches are fitted
+    to `cell`, the pixels in a resolution cell.
     """
-    side = max(math.sqrt(_PATCH_CELLS * cell), _SMALLEST_PATCH)
-    height, width = (
-        min(math.ceil(side / step), _LARGEST_PATCH, max(tile.shape[axis] for tile in tiles))
-        for axis, step in enumerate(decimation)
-    )
+    side = min(math.ceil(max(math.sqrt(_PATCH_CELLS * cell), _SMALLEST_PATCH)), _LARGEST_PATCH)
+    height, width = (min(side, max(tile.shape[axis] for tile in tiles)) for axis in (0, 1))
     patches = np.concatenate([_patches(tile, (height, width)) for tile in tiles])
     counts = np.count_nonzero(~np.isnan(patches), axis=1)
     patches = patches[counts >= max(_FEWEST_PIXELS, 0.75 * counts.max(initial=0))].astype(float)
@@ -89,20 +113,29 @@ def trade_off(
             break
         axes = {axis: SubBands(spectrum, trial) for axis, spectrum in spectra.items()}
         method = Compound(axes)
-        measured = measure_looks([method.whole(tile)[0] for tile in tiles], method.cell)
+        results = [method.whole(tile)[0] for tile in tiles]
+        in_patches = looks_in_patches(results, method.cell)
         growth = math.prod(bands.true_loss() for bands in axes.values())
         trades.append(
             Trade(
                 looks=looks,
                 looks_predicted=math.prod(bands.predicted_looks() for bands in axes.values()),
-                looks_measured=measured,
+                looks_measured=_measured_looks(results[:: 1 + len(results) // _MEASURED_TILES]),
+                looks_in_patches=in_patches,
                 resolution_loss=growth ** (1 / len(axes)),
                 resolution_loss_nominal=trial.nominal_loss,
-                detectability=measured / growth,
-                detectability_nominal=measured / trial.nominal_loss ** len(axes),
+                detectability=in_patches / growth,
+                detectability_nominal=in_patches / trial.nominal_loss ** len(axes),
             )
         )
     return trades
+
+
+def _measured_looks(tiles: Sequence[np.ndarray]) -> float | None:
+    try:
+        return measure_speckle(tiles).looks
+    except DataError:  # too small or too flat
+        return None
 
 
 def _patches(tile: np.ndarray, shape: Pair) -> np.ndarray:

@@ -48,6 +48,11 @@ class AxisSpectrum:
     weighting: float = 1.0
     shape: Legendre | None = None
 
+    @property
+    def outside(self) -> float:
+        """The share of the power that lies outside the band, and so in no look."""
+        return float(self.power[np.abs(self.position(_FREQUENCY)) > 0.5].sum() / self.power.sum())
+
     def power_at(self, frequency: np.ndarray) -> np.ndarray:
         """Return the power at any frequencies."""
         return np.interp(frequency, _FREQUENCY, self.power, period=1)
@@ -78,13 +83,13 @@ def measure_spectrum(
 ) -> AxisSpectrum:
     """Measure whatever is not given, from tiles of lines no longer than `LONGEST_LINE`."""
     if sum(np.count_nonzero(~np.isnan(tile)) for tile in tiles) < _FEWEST_PIXELS:
-        return AxisSpectrum(np.ones(_BINS), 0.0, centre or 0.0, bandwidth or 1.0, weighting or 1.0)
+        return _as_stated(centre or 0.0, bandwidth or 1.0, weighting or 1.0)
     length = max(tile.shape[1] for tile in tiles)
     power = _mean_power(tiles, length)
     if bandwidth is None and _is_tone(power):
         raise DataError(
             "has most of its power at one frequency, so it is no single-look complex image; "
-            "use --spatial RxC"
+            "use --spatial 2 2"
         )
     amplitude = np.sqrt(_without_spurs(power))
     found_centre, found_width = _occupied_band(amplitude, freedom=length / 2)
@@ -108,6 +113,13 @@ def measure_spectrum(
     # An antenna pattern or absorption bends a band in ways that no one coefficient describes.
     shape = Legendre.fit(position, amplitude, _SHAPE_DEGREE)
     return AxisSpectrum(power, noise, centre, bandwidth, weighting, shape)
+
+
+def _as_stated(centre: float, bandwidth: float, weighting: float) -> AxisSpectrum:
+    """Return the spectrum of speckle in a band that cannot be measured."""
+    position = wrapped(_FREQUENCY - centre) / bandwidth
+    power = np.where(np.abs(position) <= 0.5, raised_cosine(position, weighting) ** 2, 0)
+    return AxisSpectrum(power / power.mean(), 0.0, centre, bandwidth, weighting)
 
 
 def _mean_power(tiles: Sequence[np.ndarray], length: int) -> np.ndarray:

@@ -59,6 +59,11 @@ class SubBands:
         """The coarsest whole step that still samples each resolution cell."""
         return math.floor(1.02 * self.cell)  # a measured bandwidth is no more exact than this
 
+    @property
+    def noise_gain(self) -> float:
+        """The factor on the level of white noise, which fills the spectrum beyond the band too."""
+        return float(np.mean(self.responses**2))
+
     def predicted_looks(self, decimation: int = 1) -> float:
         """Return the equivalent looks on uniform speckle, by eqs 5 to 7.
 
@@ -73,16 +78,26 @@ class SubBands:
             variance += pairs * np.sum(np.abs(covariance) ** 2)
         return float((decimation * np.sum(self.responses**2 * self._power)) ** 2 / variance)
 
-    def widths(self, decimation: int = 1) -> tuple[float, float]:
-        """Return a point's −3 dB width in input pixels, before and after."""
+    def point_responses(self, decimation: int = 1) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return a point's intensity against the distance in input pixels, before and after."""
         noise = self.spectrum.noise  # a point has the speckle's spectrum, but none of its noise
         point = np.sqrt(np.where(self._power > 1.5 * noise, self._power - noise, 0))
         fine = math.ceil(32 / self.cell)
         after = _point_intensity(self.responses * point, fine)
         shifts = fine * np.arange(decimation) - fine * (decimation - 1) // 2
         after = np.sum([np.roll(after, shift) for shift in shifts], axis=0)
-        before = _point_intensity(point[None], 32)
-        return _half_power_width(before) / 32, _half_power_width(after) / fine
+        return [
+            ((np.arange(len(intensity)) - len(intensity) // 2) / samples, intensity)
+            for intensity, samples in ((_point_intensity(point[None], 32), 32), (after, fine))
+        ]
+
+    def widths(self, decimation: int = 1) -> tuple[float, float]:
+        """Return a point's −3 dB width in input pixels, before and after."""
+        before, after = (
+            _half_power_width(intensity) * float(pixels[1] - pixels[0])
+            for pixels, intensity in self.point_responses(decimation)
+        )
+        return before, after
 
     def true_loss(self, decimation: int = 1) -> float:
         """Return how many times wider a point becomes, taper and averaging included."""
@@ -139,7 +154,7 @@ def split_for_loss(
         remedy = "" if taper == "boxcar" else ", or use --taper boxcar"
         raise DataError(
             f"the {taper} taper alone costs {least:.2f} in resolution; "
-            f"raise --resolution-loss{remedy}"
+            f"raise --resolution-loss to {math.ceil(100 * least) / 100:g} or more{remedy}"
         )
     while high > 1.001 * low:
         middle = math.sqrt(low * high)

@@ -11,7 +11,6 @@ import numpy as np
 from specklekit.methods.deviations import Deviations
 from specklekit.methods.jit import kernel
 from specklekit.methods.spectra.backdrop import Backdrop
-from specklekit.methods.wiener2d.pedestal import Pedestal
 from specklekit.methods.wiener2d.shores import neighbours, shore_levels
 
 _TROUGH = np.float32(0.2)  # of the level
@@ -29,7 +28,6 @@ class Multiplied:
 
     backdrop: Backdrop
     noise: float
-    pedestal: Pedestal
 
     @property
     def reach(self) -> int:
@@ -38,8 +36,6 @@ class Multiplied:
     def split(self, image: np.ndarray, result: np.ndarray, halo: int) -> None:
         """Leave each pixel's level in `result`, or for a target its own value, negated."""
         cell, bright = self.backdrop.cell, np.float32(self.backdrop.bright_pixel)
-        if self.pedestal.height:
-            image += np.float32(self.pedestal.height)
         cells, aside = self.backdrop.levels(image, narrows=True)
         shores = shore_levels(image, cells, aside, self.backdrop, self.noise)
         _split(image, cells, aside, *shores, cell, bright, halo, result)
@@ -47,8 +43,6 @@ class Multiplied:
     def join(self, waves: np.ndarray, left: int, result: np.ndarray) -> None:
         """Put the filtered contrast, from column `left` on, into some rows of the result."""
         _join(waves, left, result)
-        if self.pedestal.height:
-            np.maximum(result - self.pedestal.height, self.pedestal.lowest, out=result)
 
 
 @dataclass(frozen=True)

@@ -104,13 +104,19 @@ def _fill_gain(
 
 
 def passband(
-    side: int, geometry: PixelGeometry | None, shortest: float, longest: float
+    side: int,
+    coarseness: tuple[float, float],
+    geometry: PixelGeometry | None,
+    shortest: float,
+    longest: float,
 ) -> np.ndarray:
     """Return weights in `fft2` layout that keep some wavelengths: metres, or else pixels.
 
-    The edges are soft by a bin, since sharp ones would ring.
+    Those pixels are the file's, of which the spectrum's own span `coarseness`. The edges are
+    soft by a bin, since sharp ones would ring.
     """
     frequency = np.stack(np.meshgrid(*[np.fft.fftfreq(side)] * 2, indexing="ij"), axis=-1)
+    frequency /= coarseness
     cycles = np.linalg.norm(geometry.wave_vector(frequency) if geometry else frequency, axis=-1)
     inside = (cycles * shortest <= 1) & (cycles * longest >= 1)
     return np.minimum(2 * blur(inside.astype(np.float32), 1), 1)

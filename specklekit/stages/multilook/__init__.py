@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from specklekit.jobs.filtering import title
+from specklekit.jobs.filtering import output_scale, title
 from specklekit.jobs.job import Job, about
 from specklekit.jobs.reports import Report
 from specklekit.methods.blockwise import Pair
@@ -12,11 +12,15 @@ from specklekit.raster.blocks import Box
 from specklekit.raster.image_writer import ImageWriter
 from specklekit.raster.scales import to_intensity
 from specklekit.stages.multilook.averaging import average, carry_over
-from specklekit.stages.multilook.compounding import Axes, compound, design, sub_look_layers
-from specklekit.stages.multilook.layers import Layer, output_scale
+from specklekit.stages.multilook.compounding import compound, sub_look_layers
+from specklekit.stages.multilook.design import Design, design
+from specklekit.stages.multilook.layers import Layer
+from specklekit.stages.multilook.matrices import average_matrix
 
 _PREVIEW = 512
-_UNKNOWN: Report = dict.fromkeys(("looks_predicted", "looks_measured", "resolution_loss"))
+_UNKNOWN: Report = dict.fromkeys(
+    ("looks_predicted", "looks_measured", "resolution_loss", "mean_change_db")
+)
 
 
 def run(job: Job[Multilook]) -> list[Report]:
@@ -26,11 +30,16 @@ def run(job: Job[Multilook]) -> list[Report]:
     decimation = _decimation(parameters, list(designs.values()))
     writer = job.image(job.output, job.source.grid.decimated(decimation), len(bands))
     sub_looks = sub_look_layers(job, designs, decimation)
+    own = {band: Layer(writer, index) for index, band in enumerate(bands, 1)}
+    elements: dict[Band, Report] = {}
+    for matrix in job.source.matrices:
+        elements |= average_matrix(job, matrix, own, decimation)
     reports = []
-    for index, band in enumerate(bands, 1):
-        layer = Layer(writer, index)
+    for band, layer in own.items():
         with about(band):
-            if band.auxiliary:
+            if band in elements:
+                findings = elements[band]
+            elif band.auxiliary:
                 findings = carry_over(job, band, layer, decimation)
             elif band in designs:
                 layers = [layer, *sub_looks.get(band, [])]
@@ -44,13 +53,14 @@ def run(job: Job[Multilook]) -> list[Report]:
     return reports
 
 
-def _decimation(parameters: Multilook, designs: list[Axes]) -> Pair:
+def _decimation(parameters: Multilook, designs: list[Design]) -> Pair:
     if parameters.spatial:
         return cast(Pair, parameters.spatial)
     if not (parameters.decimate and designs):
         return 1, 1
+    swaths = [axes for each in designs for axes in each.swaths.values()]
     rows, columns = (
-        min(axes[axis].decimation if axis in axes else 1 for axes in designs) for axis in (0, 1)
+        min(axes[axis].decimation if axis in axes else 1 for axes in swaths) for axis in (0, 1)
     )
     return rows, columns
 
@@ -58,7 +68,7 @@ def _decimation(parameters: Multilook, designs: list[Axes]) -> Pair:
 def _plot(
     job: Job[Multilook],
     writer: ImageWriter,
-    designs: dict[Band, Axes],
+    designs: dict[Band, Design],
     reports: list[Report],
     decimation: Pair,
 ) -> None:
@@ -75,7 +85,7 @@ def _plot(
     box = Box(reduced.row * down, reduced.column * across, *box.shape)
     preview = Preview(band.read(box, "intensity"), after, box.origin, decimation)
     if band in designs:
-        axes = list(designs[band].values())
+        axes = list(designs[band].axes.values())
         job.save(compounding_figure(preview, axes, reports[index - 1], title(job)))
     else:
         job.save(averaging_figure(preview, title(job)))

@@ -1,40 +1,41 @@
 """Spatial averaging: the mean intensity of each block of pixels."""
 
-import contextlib
 import math
 
 import numpy as np
 
-from specklekit._errors import DataError
+from specklekit.jobs.filtering import output_scale
 from specklekit.jobs.job import Job, label_like
 from specklekit.jobs.reports import Report
 from specklekit.methods.blockwise import Pair
-from specklekit.methods.multilook import analysis
 from specklekit.methods.multilook.averaging import BlockMaximum, BlockMean, block_looks
-from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.multilook import Multilook
 from specklekit.raster.band import Band
-from specklekit.raster.blocks import TILE
-from specklekit.stages.multilook.layers import SAMPLE_TILES, Layer, read_back, write
+from specklekit.stages.multilook.layers import Layer, speckle_before_and_after, write
+from specklekit.stages.multilook.means import Means
 
 _MOST_CLASSES = 16
 
 
 def average(job: Job[Multilook], band: Band, layer: Layer, size: Pair) -> Report:
     job.check_domain(band, "intensity")
-    scale = write(job, band, BlockMean(size), "intensity", [layer])
-    boxes, tiles = zip(*band.sample_boxes("intensity", TILE, SAMPLE_TILES), strict=True)
-    written, cell = read_back(layer, boxes, size, scale), math.prod(size)
-    speckle: Speckle | None = None
-    with contextlib.suppress(DataError):  # an image too small or flat to measure still has a mean
-        speckle = job.speckle(band)
+    means = write(job, band, BlockMean(size), "intensity", [layer])
+    return describe_average(job, band, layer, size, means)
+
+
+def describe_average(
+    job: Job[Multilook], band: Band, layer: Layer, size: Pair, means: Means
+) -> Report:
+    """Report on a band whose block means are written."""
+    before, after = speckle_before_and_after(job, band, layer)
     return {
-        "output_scale": scale,
+        "output_scale": output_scale(job, band),
         "decimation": size,
-        "looks_predicted": speckle and block_looks(speckle, size),
-        "looks_measured": analysis.measure_looks(written, cell, size),
-        "looks_before": analysis.measure_looks(tiles, cell),
-        "resolution_loss_nominal": math.sqrt(cell),
+        "looks_predicted": before and block_looks(before, size),
+        "looks_measured": after and after.looks,
+        "looks_before": before and before.looks,
+        "resolution_loss_nominal": math.sqrt(math.prod(size)),
+        "mean_change_db": means.change_db,
     }
 
 
