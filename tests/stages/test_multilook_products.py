@@ -5,9 +5,11 @@ import pytest
 import rasterio
 from validation import multilook as experiments
 
+from specklekit.stages.multilook import design
 from tests.methods.test_multilook_method import band_limited, white
+from tests.products.sentinel1 import building
 from tests.raster.test_joined_bands import named
-from tests.support import read, real_image, write
+from tests.support import looks_of, read, real_image, write
 
 ELEMENTS = ("C11", "C12_real", "C12_imag", "C22")
 
@@ -80,3 +82,26 @@ def test_a_tops_burst_gives_azimuth_looks_without_stripes(cli):
     assert found.report["centre"] == [0]
     assert found.report["bandwidth"] == pytest.approx([314 / 486.486], abs=1e-3)
     assert list(found.report["swaths"]) == ["IW3"]
+
+
+@pytest.mark.parametrize("sampled", [True, False])
+def test_each_swath_is_split_by_its_own_band(cli, monkeypatch, sampled):
+    if not sampled:  # a small sample may miss a swath, whose stated band must then serve
+        monkeypatch.setattr(design, "SAMPLE_TILES", 1)
+    product = building.write_zip("in.zip", building.tops(building.tops_speckle))
+    (report,) = cli("multilook", product, "out.tif", "--axis", "both", "--calibrate", "none")[
+        "bands"
+    ]
+    for name, columns in (("IW1", slice(15, 155)), ("IW2", slice(165, 305))):
+        swath, out = report["swaths"][name], read("out.tif")[40:500, columns]
+        assert swath["bandwidth"] == pytest.approx(building.SWATHS[name][1])
+        assert looks_of(out) == pytest.approx(swath["looks_predicted"], rel=0.08)
+        assert out.mean() == pytest.approx(300**2, rel=0.03)
+
+
+def test_range_runs_down_the_rows_of_a_sicd(cli):
+    report = cli("multilook", real_image("missions/sicd/rcm_50x50.nitf"), "out.tif")
+    out = np.log(read("out.tif"))
+    down, across = (np.nanstd(np.diff(out, axis=axis)) for axis in (0, 1))
+    assert report["parameters"]["range_axis"] == "rows"
+    assert down < 0.7 * across

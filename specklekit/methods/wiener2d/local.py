@@ -86,13 +86,14 @@ class LocalWiener(BlockFilter):
         self.block = max(_BLOCK[0], 3 * step), max(_BLOCK[1], 3 * step)
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
-        result = np.empty(self.core(padded).shape, np.float32)
+        height, width = self.core(padded).shape
+        result = np.empty((height, width), np.float32)
         self.noise.split(padded, result, self.halo[0])
-        hop, nodes = self.taper.hop, 1 + math.ceil(result.shape[1] / self.step[1])
+        hop, nodes = self.taper.hop, 1 + math.ceil(width / self.step[1])
         synthesis = Synthesis(self.taper, 2 * nodes - 1)
         rows = self._rows_with_gains(padded, nodes)
         synthesis(*next(rows))  # its upper half lies above the block
-        for top, row in zip(range(0, len(result), hop), rows, strict=False):
+        for top, row in zip(range(0, height, hop), rows, strict=False):
             self.noise.join(synthesis(*row), 2 * hop, result[top : top + hop])
         return result
 

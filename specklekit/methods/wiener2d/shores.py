@@ -96,7 +96,7 @@ def _fill_shores(
                 belief = min(max((abs(beyond) - _STRAY[0]) / (_STRAY[1] - _STRAY[0]), 0), 1)
                 found = chosen[y, x] + belief * (guide[y, x] - chosen[y, x])
                 own = _feathered(
-                    darkest * math.exp(found), cells, aside, i * cell + y, j * cell + x, cell
+                    float(darkest) * math.exp(found), cells, aside, i * cell + y, j * cell + x, cell
                 )
                 # A pixel just on the dark side may belong to the bright one, and is then no target.
                 doubt = guide[y, x] - found
@@ -207,13 +207,16 @@ def _feathered(
         return level
     open_share = open_level = 0.0
     for row, column, share in (
-        (v, j, down * (1 - across)),
-        (i, u, (1 - down) * across),
-        (v, u, 1.0 * down * across),
+        (v, j, float(down * (1 - across))),
+        (i, u, float((1 - down) * across)),
+        (v, u, float(down * across)),
     ):
         if not aside[row, column] and cells[row, column] > 0:
-            open_share, open_level = open_share + share, open_level + share * cells[row, column]
+            open_share, open_level = (
+                open_share + share,
+                open_level + share * float(cells[row, column]),
+            )
     if not (open_share and cells[i, j] > 0):
         return level
-    plain = open_level + (1 - open_share) * cells[i, j]
+    plain = open_level + (1 - open_share) * float(cells[i, j])
     return level + min(2 * open_share, 1) * (plain - level)

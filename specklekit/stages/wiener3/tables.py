@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from specklekit.jobs.job import Job
-from specklekit.jobs.spectra import ALONG
+from specklekit.jobs.spectrum_files import ALONG
 from specklekit.methods.wiener3 import Predictor
 from specklekit.parameters.wiener3 import Wiener3
 
