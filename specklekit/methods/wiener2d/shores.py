@@ -209,7 +209,7 @@ def _feathered(
     for row, column, share in (
         (v, j, float(down * (1 - across))),
         (i, u, float((1 - down) * across)),
-        (v, u, float(down * across)),
+        (v, u, 1.0 * float(down * across)),
     ):
         if not aside[row, column] and cells[row, column] > 0:
             open_share, open_level = (

@@ -13,7 +13,7 @@ from specklekit.raster.image_writer import ImageWriter
 from specklekit.raster.scales import to_intensity
 from specklekit.stages.multilook.averaging import average, carry_over
 from specklekit.stages.multilook.compounding import compound, sub_look_layers
-from specklekit.stages.multilook.design import Design, design
+from specklekit.stages.multilook.design import Design, design_bands
 from specklekit.stages.multilook.layers import Layer
 from specklekit.stages.multilook.matrices import average_matrix
 
@@ -26,7 +26,7 @@ _UNKNOWN: Report = dict.fromkeys(
 def run(job: Job[Multilook]) -> list[Report]:
     """Multilook every band. All are measured first, because they must share one grid."""
     parameters, bands = job.parameters, job.source.bands
-    designs = {} if parameters.spatial else design(job)
+    designs = {} if parameters.spatial else design_bands(job)
     decimation = _decimation(parameters, list(designs.values()))
     writer = job.image(job.output, job.source.grid.decimated(decimation), len(bands))
     sub_looks = sub_look_layers(job, designs, decimation)

@@ -42,7 +42,7 @@ class Design:
         return next(iter(self.swaths.values()))
 
 
-def design(job: Job[Multilook]) -> dict[Band, Design]:
+def design_bands(job: Job[Multilook]) -> dict[Band, Design]:
     """Return the sub-bands of every band that has speckle. The first decides looks and shift."""
     _refuse_detected(job)
     parameters = job.parameters
