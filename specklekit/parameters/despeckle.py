@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from specklekit._errors import UsageError
-from specklekit.parameters.base import Filter
+from specklekit.parameters.base import Despeckler
 from specklekit.parameters.options import FLAG, LOOKS, choice, number, option, whole
 
 
@@ -28,7 +28,7 @@ METHODS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Despeckle(Filter):
+class Despeckle(Despeckler):
     """Filter speckle by local statistics, non-locally or with a small network.
 
     learned gives the cleanest image. The window filters are the familiar ones, and the fastest.

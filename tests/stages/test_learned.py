@@ -7,6 +7,7 @@ from importlib import resources
 
 import numpy as np
 import pytest
+from validation.protocols import decibels
 
 from tests.support import read, speckle, write
 
@@ -33,6 +34,16 @@ def test_warns_only_outside_the_range_of_its_training(cli):
     assert (
         "trained" in cli("despeckle", "in.tif", "out.tif", *LEARNED, "--looks", 99)["warnings"][0]
     )
+
+
+@pytest.mark.parametrize("floor", [-np.inf, 0, 0.005], ids=["negative", "clipped", "floored"])
+def test_keeps_the_level_of_water_whose_noise_was_subtracted(cli, floor):
+    truth = np.where(np.arange(192) < 128, 0.15, 30) * np.ones((160, 1))
+    image = np.maximum((truth + 1) * speckle(truth.shape, 4.4) - 1, floor)
+    cli("despeckle", write("in.tif", image, nodata=np.nan), "out.tif", *LEARNED)
+    for part in (np.s_[:, :120], np.s_[:, 136:]):
+        assert abs(decibels(read("out.tif")[part], image[part])) < 0.2
+        assert read("out.tif")[part].std() < image[part].std() / 5
 
 
 def test_the_weights_are_small_enough_to_ship():

@@ -6,6 +6,7 @@ A mean of positive semi-definite matrices with weights that are not negative is 
 import numpy as np
 
 from specklekit._errors import DataError
+from specklekit.jobs.balance import change_db
 from specklekit.jobs.filtering import Design, copy_band, preview, title
 from specklekit.jobs.job import Job, about, label_like
 from specklekit.jobs.reports import Report
@@ -40,8 +41,15 @@ def filter_matrices(job: Job[Despeckle], design: Design) -> list[Report]:
         with about(power):
             method, findings = design(power)
         assert isinstance(method, WindowFilter)
-        _filter_matrix(job, matrix, method, writer)
+        if (factor := max(job.prepared(power).band.coarseness)) > 1:
+            job.warn(
+                f"{source.name}: is oversampled {factor:.3g} times, but a matrix is filtered on "
+                "its stored pixels; widen --size as much"
+            )
+        changes = _filter_matrix(job, matrix, method, writer)
         reports |= {band: findings | {"matrix": matrix.kind} for band in matrix.bands}
+        for band, change in zip(matrix.diagonal, changes, strict=True):
+            reports[band]["mean_change_db"] = change
     for index, band in enumerate(source.bands, 1):
         if band not in reports:
             copy_band(job, band, writer, index)
@@ -58,6 +66,11 @@ def filter_matrices(job: Job[Despeckle], design: Design) -> list[Report]:
 
 def _refuse_what_would_spoil_them(job: Job[Despeckle]) -> None:
     given, matrix = job.parameters, job.source.matrices[0]
+    if given.output_scale not in ("auto", "intensity"):
+        raise DataError(
+            f"{job.source.name}: is a {matrix.kind} matrix, whose signed elements have no "
+            f"{given.output_scale}; omit --output-scale"
+        )
     if given.keep_mean or not METHODS[given.method].weighs:
         culprit = given.method if not METHODS[given.method].weighs else "--keep-mean"
         diagonal = " ".join(f"--band {band.number}" for band in matrix.diagonal)
@@ -67,22 +80,30 @@ def _refuse_what_would_spoil_them(job: Job[Despeckle]) -> None:
         )
 
 
-def _filter_matrix(job: Job, matrix: Matrix, method: WindowFilter, writer: ImageWriter) -> None:
-    def work(box: Box) -> tuple[Box, np.ndarray]:
+def _filter_matrix(
+    job: Job, matrix: Matrix, method: WindowFilter, writer: ImageWriter
+) -> list[float | None]:
+    """Write a matrix, and return the change of the mean of each element of its diagonal."""
+    powers = slice(len(matrix.diagonal))
+
+    def work(box: Box) -> tuple[Box, np.ndarray, np.ndarray]:
         elements = np.stack([band.read(box.grown(method.halo), "stored") for band in matrix.bands])
         missing = np.isnan(elements).any(axis=0)  # a part of a matrix is of no use
         elements[:, missing] = np.nan
-        power = elements[: len(matrix.diagonal)].sum(axis=0)
+        power = elements[powers].sum(axis=0)
         results = np.stack([method.guided(element, power) for element in elements])
         results[:, method.core(missing)] = np.nan
-        return box, results
+        both = method.core(elements[powers]), results[powers]
+        return box, results, np.nansum(both, axis=(2, 3), dtype=float)
 
     indices = [job.source.bands.index(band) + 1 for band in matrix.bands]
     for index, band in zip(indices, matrix.bands, strict=True):
         label_like(writer, index, band, None if band.auxiliary else band.scale)
-    cost = 20 * len(indices)
-    for box, results in job.engine.scan(
+    cost, totals = 20 * len(indices), np.zeros((2, len(matrix.diagonal)))
+    for box, results, sums in job.engine.scan(
         job.source.grid.shape, work, "filtering", halo=method.halo, bytes_per_pixel=cost
     ):
         for index, values in zip(indices, results, strict=True):
             writer.write(index, box.origin, values)
+        totals += sums
+    return [change_db(before, after) for before, after in totals.T]

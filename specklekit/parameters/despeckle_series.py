@@ -1,0 +1,34 @@
+"""The parameters of despeckle-series."""
+
+from dataclasses import dataclass
+
+from specklekit._errors import UsageError
+from specklekit.parameters.base import GEOTIFF, Despeckler
+from specklekit.parameters.options import LOOKS, PathLike, choice, option, whole, written_file
+
+
+@dataclass(frozen=True, kw_only=True)
+class DespeckleSeries(Despeckler):
+    """Filter a time series, keeping each date's own changes.
+
+    The dates are the bands of one file, or one file each. They must share a pixel grid, but files
+    may cover different parts of it.
+
+      specklekit despeckle-series stack.tif clean.tif --mean mean.tif
+      specklekit despeckle-series dates/*.tif --out-dir clean
+    """
+
+    command = "despeckle-series"
+    _joins_inputs = True
+
+    method: str = option("ratio", choice("ratio", "quegan"), "ratio is cleaner; quegan is faster.")
+    looks: float | None = option(None, LOOKS, "The looks of one date. [default: measured]")
+    size: int = option(7, whole(3, 101), "quegan: the window's side in pixels; odd.")
+    mean: PathLike | None = option(
+        None, written_file(*GEOTIFF), "Also write the despeckled temporal mean."
+    )
+
+    def _check(self) -> None:
+        super()._check()
+        if self.size % 2 == 0:
+            raise UsageError(f"--size must be odd, not {self.size}")

@@ -1,0 +1,186 @@
+"""The passes over a series: what the dates share is found once, and then each is filtered."""
+
+import contextlib
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from specklekit._errors import DataError
+from specklekit.jobs.balance import change_db
+from specklekit.jobs.job import Job
+from specklekit.methods import mean_keeping
+from specklekit.methods.blockwise import Pair
+from specklekit.methods.learned import Learned
+from specklekit.methods.series import quegan, ratio, temporal_mean
+from specklekit.methods.speckle.measure import measure_speckle
+from specklekit.methods.speckle.model import Speckle
+from specklekit.raster.blocks import Box
+from specklekit.stages.despeckle_series.layers import Layer
+from specklekit.stages.despeckle_series.planes import Plane, Store
+
+#: Filters one date, at the series' level, within a box that starts on the network's lattice.
+DateFilter = Callable[[Layer, Box], np.ndarray]
+
+_SUMMING = {"block": (256, 512), "bytes_per_pixel": 96}  # small enough to stay in the cache
+_WELL_COVERED = 0.75  # of the usual number of dates
+
+
+def clean_mean(
+    job: Job, layers: Sequence[Layer], store: Store, shape: Pair, fresh: float | None
+) -> tuple[Plane, Speckle]:
+    """Return the despeckled temporal mean, and the speckle that was measured on the mean."""
+    mean, worth, clean = (store.plane("the temporal mean", shape) for _ in range(3))
+
+    def average(box: Box) -> None:
+        padded = box.grown(temporal_mean.HALO)
+        present = [
+            temporal_mean.Observation(functools.partial(layer.read, padded), layer.speckle)
+            for layer in _touching(layers, box)
+        ]
+        for plane, values in zip((mean, worth), temporal_mean.robust_mean(present), strict=True):
+            plane.write(box.origin, values)
+
+    _finish(job.engine.scan(shape, average, "averaging", **_SUMMING))
+    single = sorted((layer.speckle for layer in layers), key=lambda s: s.looks)[len(layers) // 2]
+    speckle, usual = _speckle_of_mean(mean, worth, single, fresh)
+    method, lifted = Learned(speckle), any(layer.prepared.pedestal for layer in layers)
+    level = float(abs(mean.sampled_intensities()).mean(dtype=float))
+
+    def estimate(box: Box) -> np.ndarray:
+        padded = box.grown(method.halo)
+        counts = worth.read(padded, "stored")
+        looks = temporal_mean.looks_of_mean(counts, single.looks, usual, speckle.looks)
+        result = method.estimate(mean.read(padded, "stored"), looks)
+        return np.where(np.isnan(method.core(counts)), np.nan, result)
+
+    def despeckle(box: Box) -> None:
+        observed = functools.partial(mean.read, domain="stored")
+        clean.write(
+            box.origin, _restored(estimate, observed, box, level) if lifted else estimate(box)
+        )
+
+    boxes, cost = _network_blocks(job, shape)
+    _finish(job.engine.map(despeckle, boxes, "filtering the mean", cost))
+    return clean, speckle
+
+
+def by_ratio(clean: Plane) -> DateFilter:
+    """Return the ratio method's filter, given the despeckled mean."""
+
+    def estimate(layer: Layer, box: Box) -> np.ndarray:
+        padded = box.grown(ratio.HALO)
+        return ratio.filter_date(layer.read(padded), clean.read(padded, "stored"), layer.speckle)
+
+    def filter_date(layer: Layer, box: Box) -> np.ndarray:
+        if pedestal := layer.prepared.pedestal:
+            own = functools.partial(estimate, layer)
+            return _restored(own, layer.read, box, pedestal / layer.gain)
+        return estimate(layer, box)
+
+    return filter_date
+
+
+def by_quegan(job: Job, layers: Sequence[Layer], store: Store, shape: Pair) -> DateFilter:
+    """Find the detail that the dates share, and return Quegan's filter."""
+    size, detail = job.parameters.size, store.plane("the shared detail", shape)
+    halo = size // 2, size // 2
+
+    def average(box: Box) -> None:
+        blocks = (layer.read(box.grown(halo)) for layer in _touching(layers, box))
+        detail.write(box.origin, quegan.shared_detail(blocks, size))
+
+    _finish(job.engine.scan(shape, average, "averaging", halo=halo, **_SUMMING))
+    return lambda layer, box: quegan.filter_date(
+        layer.read(box.grown(halo)), detail.read(box, "stored"), size
+    )
+
+
+def filtered(
+    job: Job, layers: Sequence[Layer], shape: Pair, method: DateFilter
+) -> Iterator[tuple[Layer, Iterator[tuple[Pair, np.ndarray]]]]:
+    """Yield each date with the blocks of its result, row by row; and report its change of mean."""
+
+    def work(item: tuple[Layer, Box]) -> tuple[Layer, Pair, np.ndarray, np.ndarray]:
+        layer, part = item
+        whole, prepared = part.aligned(Learned.step), layer.prepared
+        before, after = (
+            values * np.float32(layer.gain) - np.float32(prepared.pedestal)
+            for values in (layer.read(part), method(layer, whole)[part.within(whole)])
+        )
+        valid = ~np.isnan(before)
+        if not np.isfinite(after[valid]).all():
+            raise DataError(
+                f"{layer.stored.name}: the result overflows; check --scale and --nodata"
+            )
+        after = np.where(valid, np.maximum(after, np.float32(prepared.floor)), np.nan)
+        return layer, part.origin, after, np.nansum([before, after], axis=(1, 2), dtype=float)
+
+    def blocks(layer: Layer, results: Iterator[tuple]) -> Iterator[tuple[Pair, np.ndarray]]:
+        totals = np.zeros(2)
+        for _, origin, values, sums in results:
+            totals += sums
+            yield origin, values
+        layer.date.report["mean_change_db"] = change_db(*totals)
+
+    # One queue for all dates keeps the threads busy even if a date is a single block.
+    boxes, cost = _network_blocks(job, shape)
+    parts = [(layer, part) for layer in layers for b in boxes if (part := b.overlap(layer.place))]
+    results = job.engine.map(work, parts, "filtering", cost)
+    for layer, own in itertools.groupby(results, lambda result: result[0]):
+        yield layer, blocks(layer, own)
+
+
+def _speckle_of_mean(
+    mean: Plane, worth: Plane, single: Speckle, fresh: float | None
+) -> tuple[Speckle, float]:
+    """Measure where most dates are present; return the speckle, and their number there.
+
+    The looks are measured on the mean itself, and from the differences between dates. Texture
+    lowers the first figure far more than the second, and raises neither, so the greater holds.
+    """
+    sample = mean.sample_boxes("intensity", 256, 25)
+    counts = [worth.read(box, "stored") for box, _ in sample]
+    every = np.concatenate([count[~np.isnan(count)] for count in counts])
+    least = _WELL_COVERED * np.quantile(every, 0.75)
+    usual = float(np.median(every[every >= least]))
+    tiles = [np.where(n >= least, t, np.nan) for (_, t), n in zip(sample, counts, strict=True)]
+    found = [single.looks]
+    if fresh is not None:
+        found.append(temporal_mean.looks_from_pairs(single.looks, fresh, usual))
+    with contextlib.suppress(DataError):  # too small to measure
+        found.append(measure_speckle(tiles).looks)
+    return replace(single, looks=max(found)), usual
+
+
+def _restored(
+    estimate: Callable[[Box], np.ndarray],
+    observed: Callable[[Box], np.ndarray],
+    box: Box,
+    level: float,
+) -> np.ndarray:
+    """Return an estimate with the observed local means, which subtracting noise would expose."""
+    wider = box.grown((mean_keeping.REACH,) * 2)
+    result = mean_keeping.keep_mean(observed(wider), estimate(wider), level, wider.origin)
+    return result[box.within(wider)]
+
+
+def _network_blocks(job: Job, shape: Pair) -> tuple[list[Box], int]:
+    """Return blocks that the network can take within the memory, and the bytes that each needs."""
+    halo, cost = (Learned.halo[0] + mean_keeping.REACH,) * 2, Learned.bytes_per_pixel - 30
+    plan = {"block": Learned.block, "step": Learned.step, "halo": halo, "bytes_per_pixel": cost}
+    boxes = list(job.engine.scan(shape, lambda box: box, "planning", **plan))
+    return boxes, math.prod(boxes[0].grown(halo).shape) * cost
+
+
+def _touching(layers: Sequence[Layer], box: Box) -> Sequence[Layer]:
+    """Return the dates that reach a box; if none does, one, whose pixels are all missing."""
+    return [layer for layer in layers if box.overlap(layer.place)] or layers[:1]
+
+
+def _finish(work: Iterator[None]) -> None:
+    for _ in work:
+        pass
