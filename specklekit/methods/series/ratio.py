@@ -33,7 +33,7 @@ def filter_date(padded: np.ndarray, clean_mean: np.ndarray, speckle: Speckle) ->
     share = np.clip((change - _CHANGE_DB[0]) / (_CHANGE_DB[1] - _CHANGE_DB[0]), 0, 1)
     share = np.where(inner(missing), ~np.isnan(inner(method.core(padded))), share)  # a mean of 0
     if share.any():
-        rows, columns = (_span(share.any(axis=axis)) for axis in (1, 0))
+        rows, columns = (_span(share.max(axis=axis)) for axis in (1, 0))
         reach = 2 * Learned.halo[0]
         part = inner(padded)[rows.start : rows.stop + reach, columns.start : columns.stop + reach]
         own, share = method.estimate(part.copy(), speckle.looks), share[rows, columns]

@@ -44,7 +44,7 @@ def _offset(job: Job, source: Source, first: Source) -> Pair:
     if grid.transform is not None and wanted.transform is not None and grid.crs == wanted.crs:
         height, width = grid.shape
         corners = np.array([[0, width, 0, width], [0, 0, height, height], [1, 1, 1, 1]])
-        own, other = (np.reshape(g.transform, (3, 3)) for g in (grid, wanted))
+        own, other = np.array([grid.transform, wanted.transform]).reshape(2, 3, 3)
         moves = (np.linalg.solve(other, own @ corners) - corners)[:2]
         column, row = nearest = np.rint(moves[:, 0])
         if abs(moves - nearest[:, None]).max() <= _TOLERANCE:

@@ -25,7 +25,7 @@ from specklekit.stages.despeckle_series.planes import Plane, Store
 #: Filters one date, at the series' level, within a box that starts on the network's lattice.
 DateFilter = Callable[[Layer, Box], np.ndarray]
 
-_SUMMING = {"block": (256, 512), "bytes_per_pixel": 96}  # small enough to stay in the cache
+_PLANE_BYTES = 24  # for each pixel, beside the network's: a date, the mean and their ratio
 _WELL_COVERED = 0.75  # of the usual number of dates
 
 
@@ -44,7 +44,7 @@ def clean_mean(
         for plane, values in zip((mean, worth), temporal_mean.robust_mean(present), strict=True):
             plane.write(box.origin, values)
 
-    _finish(job.engine.scan(shape, average, "averaging", **_SUMMING))
+    _average(job, shape, average, temporal_mean.HALO)
     single = sorted((layer.speckle for layer in layers), key=lambda s: s.looks)[len(layers) // 2]
     speckle, usual = _speckle_of_mean(mean, worth, single, fresh)
     method, lifted = Learned(speckle), any(layer.prepared.pedestal for layer in layers)
@@ -93,7 +93,7 @@ def by_quegan(job: Job, layers: Sequence[Layer], store: Store, shape: Pair) -> D
         blocks = (layer.read(box.grown(halo)) for layer in _touching(layers, box))
         detail.write(box.origin, quegan.shared_detail(blocks, size))
 
-    _finish(job.engine.scan(shape, average, "averaging", halo=halo, **_SUMMING))
+    _average(job, shape, average, halo)
     return lambda layer, box: quegan.filter_date(
         layer.read(box.grown(halo)), detail.read(box, "stored"), size
     )
@@ -170,15 +170,30 @@ def _restored(
 
 def _network_blocks(job: Job, shape: Pair) -> tuple[list[Box], int]:
     """Return blocks that the network can take within the memory, and the bytes that each needs."""
-    halo, cost = (Learned.halo[0] + mean_keeping.REACH,) * 2, Learned.bytes_per_pixel - 30
-    plan = {"block": Learned.block, "step": Learned.step, "halo": halo, "bytes_per_pixel": cost}
-    boxes = list(job.engine.scan(shape, lambda box: box, "planning", **plan))
+    halo, cost = ratio.HALO, Learned.bytes_per_pixel + _PLANE_BYTES
+    planned = job.engine.scan(
+        shape,
+        lambda box: box,
+        "planning",
+        block=Learned.block,
+        step=Learned.step,
+        halo=halo,
+        bytes_per_pixel=cost,
+    )
+    boxes = list(planned)
     return boxes, math.prod(boxes[0].grown(halo).shape) * cost
 
 
 def _touching(layers: Sequence[Layer], box: Box) -> Sequence[Layer]:
     """Return the dates that reach a box; if none does, one, whose pixels are all missing."""
     return [layer for layer in layers if box.overlap(layer.place)] or layers[:1]
+
+
+def _average(job: Job, shape: Pair, work: Callable[[Box], None], halo: Pair) -> None:
+    """Run a sum over the dates, in blocks that are small enough to stay in the cache."""
+    _finish(
+        job.engine.scan(shape, work, "averaging", block=(256, 512), halo=halo, bytes_per_pixel=96)
+    )
 
 
 def _finish(work: Iterator[None]) -> None:
