@@ -17,6 +17,7 @@ PERIOD = 2048  # a simulated scene of this side is repeated
 LAYOUTS = {
     "tiled": {"tiled": True},
     "strips": {"compress": "deflate", "zlevel": 1, "bigtiff": "yes"},
+    "cog": {"compress": "deflate", "level": 1, "predictor": "yes"},
 }
 
 
@@ -32,7 +33,14 @@ def make(path: Path, kind: str, height: int, width: int, layout: str) -> None:
         with rasterio.open(Path(folder, "part.tif")) as part:
             rows = np.tile(part.read(1), (1, -(-width // PERIOD)))[:, :width]
     with rasterio.open(
-        path, "w", "GTiff", width, height, 1, dtype=rows.dtype, **LAYOUTS[layout]
+        path,
+        "w",
+        "COG" if layout == "cog" else "GTiff",
+        width,
+        height,
+        1,
+        dtype=rows.dtype,
+        **LAYOUTS[layout],
     ) as scene:
         for top in range(0, height, PERIOD):
             count = min(PERIOD, height - top)

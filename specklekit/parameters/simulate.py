@@ -26,6 +26,7 @@ _USES = {
     "thesis": ("components",),
     "sea": _SPECKLE,
     "swell": _SPECKLE,
+    "land": ("dates", *_SPECKLE),
     "speckle": ("image", "scale", *_SPECKLE, *_DEGRADATIONS),
     "complex": ("image", "scale", *_BAND),
     "sonar": (),
@@ -40,6 +41,7 @@ class Simulate(WritesImage):
       thesis   sinusoids under correlated noise, at -12 dB
       sea      two random wave systems, 40 and 14 px long, under speckle
       swell    one wave system that turns and shortens across the scene
+      land     fields, a river and a town under speckle, on one date or several
       speckle  speckle, blur and noise on --image, or on a uniform scene
       complex  single-look complex speckle with a chosen spectrum
       sonar    a single-look complex seabed with a target and its shadow
@@ -58,11 +60,14 @@ class Simulate(WritesImage):
     seed: int = option(0, whole(0, 2**53), "The same seed gives the same scene.")
     truth: PathLike | None = option(None, written_file(*GEOTIFF), "Write the noise-free scene too.")
     components: int = option(3, whole(1, 3), "thesis: the number of sinusoids.")
-    looks: float = option(1.0, number(1, 1000, "L"), "sea, swell, speckle: the speckle's looks.")
+    dates: int = option(1, whole(1, 200), "land: the number of dates, each a band.")
+    looks: float = option(
+        1.0, number(1, 1000, "L"), "sea, swell, land, speckle: the speckle's looks."
+    )
     correlation: float | None = option(
         None,
         number(0, 0.95, "A"),
-        "sea, swell, speckle: of neighbouring pixels. [default: 0.38, or 0 for speckle]",
+        "sea, swell, land, speckle: of neighbouring pixels. [default: 0.38, or 0 for speckle]",
     )
     image: PathLike | None = option(
         None, READ_FILE, "speckle, complex: the scene to lay speckle on. [default: a uniform one]"

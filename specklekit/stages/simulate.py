@@ -1,14 +1,16 @@
 """simulate: make a scene and its truth, block by block."""
 
+import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.methods.blockwise import Pair
-from specklekit.methods.simulate import sonar, waves
+from specklekit.methods.simulate import land, sonar, waves
 from specklekit.methods.simulate.noise import (
     Patch,
     SpectralBand,
@@ -45,21 +47,28 @@ def run(job: Job[Simulate]) -> list[Report]:
         return box, scene(Patch(box.origin, box.shape, parameters.seed))
 
     is_complex = np.iscomplexobj(make(Box(0, 0, 1, 1))[1][0])
-    writers = [job.image(job.output, grid, 1, "complex64" if is_complex else "float32")]
-    writers += [job.image(parameters.truth, grid, 1)] if parameters.truth else []
-    for writer in writers[is_complex:]:
-        writer.label(1, None, "dB" if scale == "db" else None, {SCALE_TAG: scale})
-    blocks = job.engine.scan(grid.shape, make, "simulating", block=(512, 512), bytes_per_pixel=160)
+    writers = [
+        job.image(job.output, grid, parameters.dates, "complex64" if is_complex else "float32")
+    ]
+    writers += [job.image(parameters.truth, grid, parameters.dates)] if parameters.truth else []
+    bands = range(1, parameters.dates + 1)
+    for writer, index in itertools.product(writers[is_complex:], bands):
+        name = f"date {index}" if len(bands) > 1 else None
+        writer.label(index, name, "dB" if scale == "db" else None, {SCALE_TAG: scale})
+    cost = 160 + 16 * len(bands)
+    blocks = job.engine.scan(grid.shape, make, "simulating", block=(512, 512), bytes_per_pixel=cost)
     for box, images in blocks:
         for writer, values in zip(writers, images, strict=False):
-            writer.write(1, box.origin, values)
+            for index, layer in enumerate(values.reshape(-1, *box.shape), 1):
+                writer.write(index, box.origin, layer)
     if parameters.plot:
         from specklekit.plots.images import before_and_after
 
-        box, (made, truth) = make(central(grid.shape, 512))
+        box, images = make(central(grid.shape, 512))
+        made, truth = (values.reshape(-1, *box.shape)[0] for values in images)
         made = np.abs(made) ** 2 if is_complex else made
         job.save(before_and_after(truth, made, scale, box.origin, f"simulate: {parameters.kind}"))
-    return [{"band": 1, "scale": scale}]
+    return [{"band": index, "scale": scale} for index in bands]
 
 
 def _scene(parameters: Simulate, shape: Pair, image: Band | None) -> Scene:
@@ -69,6 +78,8 @@ def _scene(parameters: Simulate, shape: Pair, image: Band | None) -> Scene:
         return _speckled_sea(parameters, waves.sea)
     if parameters.kind == "swell":
         return _speckled_sea(parameters, lambda patch: waves.refracting_swell(patch, shape))
+    if parameters.kind == "land":
+        return _land(parameters, shape)
     if parameters.kind == "sonar":
         return lambda patch: sonar.seabed_survey(patch, shape)
     if parameters.kind == "complex":
@@ -85,14 +96,30 @@ def _thesis(components: int, shape: Pair) -> Scene:
 
 
 def _speckled_sea(parameters: Simulate, surface: Callable[[Patch], np.ndarray]) -> Scene:
-    wanted = parameters.correlation
-    band = _SEA_BAND if wanted is None else SpectralBand.with_correlation(wanted)
+    band = _radar_band(parameters)
 
     def make(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
         truth = surface(patch)
         return truth * intensity_speckle(patch, parameters.looks, band), truth
 
     return make
+
+
+def _land(parameters: Simulate, shape: Pair) -> Scene:
+    band, dates = _radar_band(parameters), parameters.dates
+
+    def make(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+        truth = np.array([land.farmland(patch, shape, date, dates) for date in range(dates)])
+        passes = (replace(patch, seed=patch.seed + (date << 54)) for date in range(dates))
+        speckle = [intensity_speckle(own, parameters.looks, band) for own in passes]
+        return truth * np.array(speckle, np.float32), truth
+
+    return make
+
+
+def _radar_band(parameters: Simulate) -> SpectralBand:
+    wanted = parameters.correlation
+    return _SEA_BAND if wanted is None else SpectralBand.with_correlation(wanted)
 
 
 def _complex(parameters: Simulate, image: Band | None) -> Scene:

@@ -76,3 +76,17 @@ def test_complex_speckle_has_the_chosen_spectrum(cli):
 
 def test_an_option_of_another_kind_is_refused(cli):
     assert "does not apply" in cli.fails(2, "simulate", "thesis", "out.tif", "--looks", 4)
+
+
+def test_land_changes_between_dates_under_independent_speckle(cli):
+    words = ["simulate", "land", "--size", 200, 260, "--dates", 3, "--looks", 4]
+    cli(*words, "parts.tif", "--memory", "1M")
+    cli(*words, "land.tif", "--truth", "truth.tif")
+    np.testing.assert_allclose(read("parts.tif", None), read("land.tif", None), rtol=1e-3)
+    truth = read("truth.tif", None)
+    ratio = read("land.tif", None) / truth
+    assert 1 / ratio.var() == pytest.approx(4, rel=0.05)
+    assert abs(np.corrcoef(ratio.reshape(3, -1))[0, 1:]).max() < 0.03
+    water = (truth < 0.01).mean(axis=(1, 2))
+    assert water[1] > 1.3 * water[0]
+    assert water[2] == pytest.approx(water[0], rel=0.01)
