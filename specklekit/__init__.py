@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from specklekit.parameters.cross_spectrum import CrossSpectrum
     from specklekit.parameters.debias_spectrum import DebiasSpectrum
     from specklekit.parameters.despeckle import Despeckle
+    from specklekit.parameters.despeckle_series import DespeckleSeries
     from specklekit.parameters.detrend import Detrend
     from specklekit.parameters.info import Info
     from specklekit.parameters.multilook import Multilook
@@ -38,6 +39,7 @@ __all__ = [
     "DataError",
     "DebiasSpectrum",
     "Despeckle",
+    "DespeckleSeries",
     "Detrend",
     "Info",
     "Multilook",

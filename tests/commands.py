@@ -90,6 +90,7 @@ VARIANTS = [
         _filter("despeckle", "--method", m)
         for m in ("boxcar", "kuan", "gamma-map", "refined-lee", "lee-sigma", "nonlocal")
     ),
+    _filter("despeckle", "--method", "learned"),
     _filter("bkf", "--preset", "paper"),
 ]
 

@@ -267,16 +267,18 @@ def transforms(_: Bench) -> None:
     subprocess.run([sys.executable, HERE / "transforms.py"], check=True)
 
 
-def elsewhere(module: str, bench: Bench) -> None:
+def elsewhere(module: str, part: str, bench: Bench) -> None:
     """Run a part that has a module of its own."""
-    getattr(importlib.import_module(module), module)(bench)
+    getattr(importlib.import_module(module), part)(bench)
 
 
 PARTS = {
     "speed": speed,
     "nonlocal": non_local,
     "layouts": layouts,
-    "sentinel1": partial(elsewhere, "sentinel1"),
+    "sentinel1": partial(elsewhere, "sentinel1", "sentinel1"),
+    "learned": partial(elsewhere, "learned", "learned"),
+    "series": partial(elsewhere, "learned", "series"),
     "scaling": scaling,
     "start-up": start_up,
     "fft": transforms,
