@@ -17,45 +17,59 @@ class Filtered(NamedTuple):
     missing: np.ndarray | None
 
 
-def filter_block(band: Band, method: BlockFilter, domain: Domain, box: Box) -> Filtered:
-    """Filter a box of a band. Noise goes last, because denoised pixels are no longer speckle."""
-    padded = band.read(box.grown(method.halo), domain)
-    missing = np.isnan(method.core(padded))
-    values = method(padded, box.origin)
-    if noise := band.noise:
-        level = _cell_means(noise(box), missing, method.decimation)
-        values = noise.subtract(values, level)
-    return Filtered(values, missing if method.decimation == (1, 1) else None)
+class BlockFiltering:
+    """Filters boxes of one band, from many threads. `by_swath` replaces `method` in some swaths."""
 
+    def __init__(
+        self, band: Band, method: BlockFilter, domain: Domain, by_swath: Mapping[str, BlockFilter]
+    ):
+        self._band, self._method, self._domain, self._by_swath = band, method, domain, by_swath
+        #: The leading axes of a result, which only running the filter can tell.
+        self._layers: tuple[int, ...] | None = None
 
-def filter_bursts(
-    band: Band, method: BlockFilter, by_swath: Mapping[str, BlockFilter], box: Box
-) -> Filtered:
-    """Filter the complex values of each burst that shows in a box, and join the results.
+    def __call__(self, box: Box) -> Filtered:
+        if self._domain == "complex" and self._band.bursts:
+            return self._burst_by_burst(box)
+        return self._filtered(self._band, self._method, box)
 
-    A filter sees one burst at a time, with the rows that it shares with its neighbours, so no
-    phase is mixed across a seam. A decimated pixel comes from the burst that holds its middle.
-    """
-    by = method.decimation
-    target = box.aligned(by).reduced(by)
-    joined, missing = None, np.ones(target.shape, bool)
-    for burst in band.bursts:
-        if not (taken := _to_last_cell(burst.box, band.shape, by).reduced(by).overlap(target)):
-            continue
-        own = by_swath.get(burst.swath, method)
-        cells = Box(taken.row * by[0], taken.column * by[1], *np.multiply(taken.shape, by).tolist())
-        part = cells.aligned(own.step).clipped(band.shape)
-        result = filter_block(burst.band, own, "complex", part)
-        if joined is None:
-            joined = np.full((*result.values.shape[:-2], *target.shape), np.nan, np.float32)
-        here, there = taken.within(target), taken.within(part.aligned(by).reduced(by))
-        joined[..., here[0], here[1]] = result.values[..., there[0], there[1]]
-        if result.missing is not None:
-            missing[here] = result.missing[there]
-    if joined is None:  # no burst reaches here, and only the filter knows how many layers it makes
-        nothing = np.full(box.grown(method.halo).shape, np.nan, np.complex64)
-        joined = np.full_like(method(nothing, box.origin), np.nan, np.float32)
-    return Filtered(joined, missing if by == (1, 1) else None)
+    def _filtered(self, band: Band, method: BlockFilter, box: Box) -> Filtered:
+        """Noise goes last, because denoised pixels no longer follow the model of speckle."""
+        padded = band.read(box.grown(method.halo), self._domain)
+        missing, by = np.isnan(method.core(padded)), method.decimation
+        if by == (1, 1) and self._layers is not None and missing.all():
+            return Filtered(np.full(self._layers + box.shape, np.nan, np.float32), missing)
+        values = method(padded, box.origin)
+        self._layers = values.shape[:-2]
+        if noise := band.noise:
+            values = noise.subtract(values, _cell_means(noise(box), missing, by))
+        return Filtered(values, missing if by == (1, 1) else None)
+
+    def _burst_by_burst(self, box: Box) -> Filtered:
+        """Filter the complex values of each burst that shows in a box, and join the results.
+
+        A filter sees one burst at a time, with the rows that it shares with its neighbours, so no
+        phase is mixed across a seam. A decimated pixel comes from the burst that holds its middle.
+        """
+        shape, by = self._band.shape, self._method.decimation
+        target, pieces = box.aligned(by).reduced(by), []
+        for burst in self._band.bursts:
+            if taken := _to_last_cell(burst.box, shape, by).reduced(by).overlap(target):
+                method = self._by_swath.get(burst.swath, self._method)
+                part = taken.enlarged(by).aligned(method.step).clipped(shape)
+                there = taken.within(part.aligned(by).reduced(by))
+                pieces.append(
+                    (taken.within(target), there, self._filtered(burst.band, method, part))
+                )
+        if self._layers is None:
+            self._filtered(self._band, self._method, box)
+        assert self._layers is not None
+        joined = np.full(self._layers + target.shape, np.nan, np.float32)
+        missing = np.ones(target.shape, bool)
+        for here, there, result in pieces:
+            joined[..., here[0], here[1]] = result.values[..., there[0], there[1]]
+            if result.missing is not None:
+                missing[here] = result.missing[there]
+        return Filtered(joined, missing if by == (1, 1) else None)
 
 
 def _to_last_cell(box: Box, shape: Pair, by: Pair) -> Box:

@@ -54,6 +54,10 @@ class Box(NamedTuple):
         left, right = ((edge + (by[1] - 1) // 2) // by[1] for edge in (self.column, self.right))
         return Box(top, left, bottom - top, right - left)
 
+    def enlarged(self, by: Pair) -> "Box":
+        """Return the pixels that this box of a grid decimated `by` stands for."""
+        return Box(self.row * by[0], self.column * by[1], self.height * by[0], self.width * by[1])
+
     def shifted(self, by: Pair) -> "Box":
         return Box(self.row + by[0], self.column + by[1], *self.shape)
 

@@ -14,7 +14,7 @@ from rasterio.env import set_gdal_config
 from specklekit._errors import DataError
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.raster.band import Band, Domain
-from specklekit.raster.block_filtering import filter_block, filter_bursts
+from specklekit.raster.block_filtering import BlockFiltering
 from specklekit.raster.blocks import Box, fit_block, tiles
 from specklekit.raster.source import Source
 
@@ -99,14 +99,12 @@ class Engine:
         joined. `by_swath` then replaces `method` in some swaths, by filters of the same decimation.
         Where the band has noise to subtract, that is done between the filter and `finish`.
         """
+        filtered = BlockFiltering(band, method, domain, by_swath or {})
         methods = [method, *(by_swath or {}).values()]
         step = (math.lcm(*(m.step[0] for m in methods)), math.lcm(*(m.step[1] for m in methods)))
 
         def work(box: Box) -> tuple[Pair, np.ndarray]:
-            if domain == "complex" and band.bursts:
-                result, missing = filter_bursts(band, method, by_swath or {}, box)
-            else:
-                result, missing = filter_block(band, method, domain, box)
+            result, missing = filtered(box)
             result = np.require(finish(result), np.float32, ["C", "W"])
             if missing is not None:
                 if not (np.isfinite(result) | missing).all():

@@ -31,7 +31,7 @@ def noise_facts(annotations: list[Annotation]) -> dict[str, Any]:
 
 def _from_annotations(annotations: list[Annotation]) -> dict[str, Any]:
     first = annotations[0]
-    facts = {
+    facts: dict[str, Any] = {
         "mission": f"Sentinel-{first.mission[1:]}",
         # A stripmap annotation gives its beam, such as S3, for the mode.
         "mode": "SM" if first.mode[1:].isdigit() else first.mode,
@@ -47,7 +47,7 @@ def _from_annotations(annotations: list[Annotation]) -> dict[str, Any]:
         "stop_time": iso(max(annotation.stop for annotation in annotations)),
         "pass": (first.root.get("generalAnnotation/productInformation/pass") or "").lower() or None,
         "orbit": _number(first.root.get("adsHeader/absoluteOrbitNumber")),
-        "calibrations": list(min((Tables(a).calibrations for a in annotations), key=len)),
+        "calibrations": min((list(Tables(a).calibrations) for a in annotations), key=len),
     }
 
 
