@@ -221,7 +221,7 @@ def about(band: Band) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        if str(error).startswith(band.name):
+        if str(error).startswith(band.name) or ": cannot be written" in str(error):
             raise
         raise DataError(f"{band.name}: {error}") from error
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from specklekit.plots.style import Figure, new_figure, show_image, stretch
 
-_GREATEST_RATIO = 3.0  # or bright land beside a dark sea would leave the ratio black
+_GREATEST_RATIO = 3.0  # or a few lost targets would leave the rest of the ratio black
 
 
 def comparison(
@@ -14,11 +14,7 @@ def comparison(
     origin: tuple[int, int],
     title: str,
 ) -> Figure:
-    """Draw named images on one stretch, that of the first, and then the ratio.
-
-    The ratio has that stretch too, divided by the first image's median: speckle then looks the
-    same in the ratio as on ground of typical brightness.
-    """
+    """Draw named images on one stretch, that of the first, and then the ratio on its own."""
     count = len(images) + (ratio is not None)
     figure, panels = new_figure(title, *((2, 2) if count == 4 else (1, count)))
     first = next(iter(images.values()))
@@ -26,9 +22,8 @@ def comparison(
     for panel, (name, values) in zip(panels, images.items(), strict=False):
         show_image(panel, values, name, label, limits=(low, high), origin=origin)
     if ratio is not None:
-        positive = first[first > 0]
-        level = float(np.median(positive)) if positive.size else 1.0
-        limits = low / level, min(high / level, _GREATEST_RATIO)
+        least, most = stretch(ratio)
+        limits = min(least, 1.0), min(most, _GREATEST_RATIO)
         show_image(
             panels[-1], ratio, "before / after", f"{label} ratio", limits=limits, origin=origin
         )

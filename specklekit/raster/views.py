@@ -6,7 +6,7 @@ import numpy as np
 
 from specklekit.methods.blockwise import Pair
 from specklekit.methods.resampling.lines import Lines
-from specklekit.raster.band import Band, Domain
+from specklekit.raster.band import Band
 from specklekit.raster.blocks import Box
 
 _STRIP = 1 << 20  # stored pixels that are held at once
@@ -30,9 +30,8 @@ class Lifted(View):
         super().__init__(band, band.shape)
         self.pedestal = np.float32(pedestal)
 
-    def read(self, box: Box, domain: Domain) -> np.ndarray:
-        values = self.band.read(box, domain)
-        return values + self.pedestal if domain == "intensity" else values
+    def _to_intensity(self, stored: np.ndarray) -> np.ndarray:
+        return super()._to_intensity(stored) + self.pedestal
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
         values[...] = self.band.read(box, "stored")

@@ -41,6 +41,7 @@ class _Remove(BlockFilter):
 
 def run(job: Job[Detrend]) -> list[Report]:
     """Detrend every band."""
+    job.source.refuse_matrices("detrend")
     parameters, bands = job.parameters, job.source.bands
     paths = [job.output, *([parameters.trend] if parameters.trend else [])]
     writers = [job.image(path, job.source.grid, len(bands)) for path in paths]

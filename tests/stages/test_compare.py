@@ -160,9 +160,11 @@ def test_the_figure_has_one_stretch(cli, amplitude):
     cli("compare", "result.tif", "--truth", "truth.tif", "--noisy", "truth.tif", "--plot", "a.png")
     assert Path("a.png").stat().st_size > 10_000
     images = {"before": amplitude, "after": amplitude / 3}
-    figure = comparison(images, np.full_like(amplitude, 3), "amplitude", (0, 0), "")
+    ramp = np.linspace(0.5, 1.5, amplitude.size).reshape(amplitude.shape)
+    figure = comparison(images, ramp, "amplitude", (0, 0), "")
     before, after, ratio = (panel.images[0].get_clim() for panel in figure.axes if panel.images)
-    assert before == after == pytest.approx(np.multiply(ratio, np.median(amplitude)), rel=0.01)
+    assert before == after == pytest.approx(np.percentile(amplitude, [1, 99]))
+    assert ratio == pytest.approx((0.51, 1.49))
 
 
 def test_a_coast_gets_no_warning_and_a_visible_ratio(cli):

@@ -15,7 +15,7 @@ from specklekit.methods.speckle.model import Speckle
 
 _SIDE = 32
 _ENOUGH = 2048  # pixels; with fewer in patches of one side, smaller ones are tried
-_MOST_PIXELS = 800_000  # more would refine the looks by less than a percent
+_MOST_PIXELS = 500_000  # more would refine the looks by less than a percent
 _MOSTLY = 0.9  # where this share of a scene is flat, smaller patches can find nothing flatter
 _CLEARLY_MORE = (1.03, 1.3)  # times the looks: from no trust in smaller patches to full trust
 _UNEVEN = 0.15  # the variance of a scene that is far from flat even in its calmest patches
