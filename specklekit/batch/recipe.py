@@ -17,7 +17,7 @@ from specklekit.batch.templates import check_template
 from specklekit.batch.text import decode
 from specklekit.parameters import stage_class, stage_names
 from specklekit.parameters.base import (
-    GEOTIFF,
+    PICTURES,
     ReadsImage,
     Stage,
     WritesImage,
@@ -35,8 +35,8 @@ _MAX_BYTES = 1 << 20
 # Keys of [input]. The first kind is spent once a stage has made a new image; the second is not
 # stored in that image, so later stages are told again.
 _OF_PRODUCTS = tuple(field.name for field in dataclasses.fields(ProductOptions))
-_ABOUT_THE_FILE = ("scale", "unpack", "band", "nodata", "region", *map(canonical, _OF_PRODUCTS))
-_CUTS = tuple(key for key in _ABOUT_THE_FILE if key not in ("scale", "unpack", "denoise"))
+_CUTS = ("band", "nodata", "region", *(key for key in _OF_PRODUCTS if key != "denoise"))
+_ABOUT_THE_FILE = ("scale", "unpack", "oversampling", "denoise", *_CUTS)
 _ABOUT_THE_SCENE = ("pixel-size", "range-axis", "allow-network")
 
 
@@ -202,7 +202,7 @@ def _inherited(
     """Return the part of [input] that holds for the image that `makers` have made."""
     if not makers:
         return reading
-    if (picture := makers[-1].output) and picture.suffix.lower() not in GEOTIFF:
+    if (picture := makers[-1].output) and picture.suffix.lower() in PICTURES:
         raise UsageError(f"cannot read {picture}, which is only a picture; make it a GeoTIFF")
     if "pixel-size" in reading and "pixel-size" not in given:
         for step in makers:

@@ -19,6 +19,7 @@ _SCENES = {
     "sea": Simulate(kind="sea", size=(320, 384), looks=4),
     "white": Simulate(kind="speckle", size=(96, 128)),
     "complex": Simulate(kind="complex", size=(256, 256)),
+    "dates": Simulate(kind="land", size=(128, 160), looks=4, dates=3),
     "sonar": Simulate(kind="sonar", size=(256, 256)),
 }
 _CORNER = {"region": (0, 0, 96, 128)}
@@ -29,6 +30,8 @@ _RUNS: list[tuple[str, str, dict]] = [
     ("bkf", "sea", _CORNER),
     ("bkf", "white", {}),
     ("bkf", "white", {"preset": "paper"}),
+    ("despeckle-series", "dates", {}),
+    ("despeckle-series", "dates", {"method": "quegan"}),
     ("wiener2d", "sea", {}),
     ("wiener2d", "sonar", {}),
     ("wiener3", "sea", {}),
@@ -37,6 +40,7 @@ _RUNS: list[tuple[str, str, dict]] = [
     ("spectrum", "sea", {}),
     ("debias-spectrum", "sea", {}),
     ("waves", "sea", {}),
+    ("cross-spectrum", "complex", {}),
     ("multilook", "complex", {}),
     ("multilook", "sea", {"spatial": (2, 2)}),
 ]

@@ -11,7 +11,7 @@ from rasterio import Affine
 from specklekit.jobs import job
 from tests.batch.support import archive, in_process_fixture, records  # noqa: F401
 from tests.commands import WRITERS, each, scene
-from tests.support import read, speckle, write
+from tests.support import looks_of, read, speckle, write
 
 pytestmark = pytest.mark.usefixtures("in_process")
 
@@ -133,3 +133,10 @@ def test_nothing_under_a_recipe_names_a_temporary_image(cli, monkeypatch):
     assert "a.tif after detrend" in succeed(cli, "run", "r.toml", "in", "--out-dir", "out")
     assert "a.tif after detrend" in titles[0]
     assert ".specklekit-tmp" not in Path("out/r.json").read_text()
+
+
+def test_the_dates_of_a_series_are_one_job(cli):
+    archive("may", "june", "july")
+    succeed(cli, "despeckle-series", "in", "--out-dir", "in/out", "--method", "quegan")
+    results = sorted(Path("in/out").iterdir())
+    assert len(results) == 3 and all(looks_of(read(path)) > 8 for path in results)
