@@ -19,7 +19,6 @@ from specklekit.raster.outputs import Outputs
 
 _CONTAINERS = ("netCDF", "HDF5", "HDF5Image")  # their orientation and georeferencing changed
 _CONTAINER_FILES = (".nc", ".nc4", ".h5", ".hdf5", ".he5")
-_LEAST_FILL = 25  # that version took no smaller set of zeros for missing pixels
 
 
 def reads_as_in_first_release(stage: Stage, name: str, bands: list[Report]) -> bool:
@@ -75,7 +74,14 @@ def _same_pixels_missing(
         if masked:
             then |= dataset.read_masks(band.number, window=window) == 0
         now, zero = np.isnan(band.read(box, "stored")), (raw == 0) & ~then
-        kept_zeros = np.bincount(ndimage.label(zero & ~now)[0].ravel())[1:]
-        if ((now != then) & ~zero).any() or (kept_zeros >= _LEAST_FILL).any():
+        if ((now != then) & ~zero).any() or _was_fill(zero & ~now, min(dataset.shape)):
             return False
     return True
+
+
+def _was_fill(zero: np.ndarray, side: int) -> bool:
+    """Whether a set of these zeros holds a solid square of 5, or is as long as a border."""
+    sizes = np.bincount(ndimage.label(zero)[0].ravel())[1:]
+    # Half of what that version asked for, since a tile may show only a part of the set.
+    long = sizes.max(initial=0) >= np.clip(side, 64, 512) // 2
+    return bool(long or ndimage.binary_erosion(zero, np.ones((5, 5))).any())
