@@ -119,12 +119,10 @@ def _draw_looks(panel: Axes, findings: Findings) -> None:
     loss, measured = _column(findings, "resolution_loss"), _column(findings, "looks_measured")
     nominal = _column(findings, "resolution_loss_nominal")
     panel.plot(loss, _column(findings, "looks_predicted"), color="C0", label="predicted")
-    panel.plot(loss, measured, "o", color="C0", label="measured")
-    panel.plot(nominal, measured, "x", color="grey", label="measured, at the nominal loss")
-    in_patches = _column(findings, "looks_in_patches")
-    panel.plot(loss, in_patches, "+", color="C2", label="in patches, texture included")
+    panel.plot(loss, measured, "o", color="C0", label="in patches, texture included")
+    panel.plot(nominal, measured, "x", color="grey", label="the same, at the nominal loss")
     chosen = findings["resolution_loss"], findings["looks_measured"] or np.nan
-    panel.plot(*chosen, "*", color="C3", markersize=13, label="this output")
+    panel.plot(*chosen, "*", color="C3", markersize=13, label="this output, on flat ground")
     panel.set(title="looks gained", xlabel="resolution loss at −3 dB", ylabel="equivalent looks")
 
 
@@ -138,7 +136,7 @@ def _draw_detectability(panel: Axes, findings: Findings) -> None:
 
 
 def _column(findings: Findings, key: str) -> list[float]:
-    return [trade[key] or np.nan for trade in findings["trade_off"]]
+    return [trade[key] for trade in findings["trade_off"]]
 
 
 def _decibels(intensity: np.ndarray) -> np.ndarray:

@@ -23,16 +23,14 @@ def test_the_report_tells_the_truth_about_white_speckle(cli, taper):
     field = white((256, 512))
     report, (out,) = multilook(cli, field, "--taper", taper)
     assert looks_of(out) == pytest.approx(report["looks_predicted"], rel=0.05)
-    # The shared estimator discounts texture, and takes a little of long-grained speckle for it.
-    assert report["looks_measured"] == pytest.approx(looks_of(out), rel=0.15)
+    assert report["looks_measured"] == pytest.approx(report["looks_predicted"], rel=0.05)
     assert report["looks_gaussian_model"] == pytest.approx(looks_of(out), rel=0.05)
     assert report["looks_before"] == pytest.approx(1, rel=0.03)
     assert out.mean() == pytest.approx(np.mean(np.abs(field) ** 2), rel=0.02)
     assert report["resolution_loss_nominal"] == pytest.approx(2)
     assert [trade["looks"] for trade in report["trade_off"]] == list(range(1, 9))
     for trade in report["trade_off"]:
-        assert trade["looks_in_patches"] == pytest.approx(trade["looks_predicted"], rel=0.06)
-        assert trade["looks_measured"] == pytest.approx(trade["looks_predicted"], rel=0.15)
+        assert trade["looks_measured"] == pytest.approx(trade["looks_predicted"], rel=0.06)
         expected = trade["looks_predicted"] / (1 + (trade["looks"] - 1) / 3)
         assert trade["detectability_nominal"] == pytest.approx(expected, rel=0.06)
 

@@ -6,19 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from specklekit._errors import DataError
 from specklekit.methods.blockwise import Pair
 from specklekit.methods.multilook.compound import Compound
 from specklekit.methods.multilook.spectrum import AxisSpectrum
 from specklekit.methods.multilook.subbands import SubBands
 from specklekit.methods.multilook.theory import Split, fit_alpha, gaussian_looks, window
-from specklekit.methods.speckle.measure import measure_speckle
 
 _SHIFTS = np.arange(21) / 20
 _SHIFTED_LOOKS = range(2, 12)
 _TRADE_OFF_LOOKS = range(1, 9)
 _TRADE_OFF_CELL = 16  # pixels: a tile holds too few coarser cells to measure
-_MEASURED_TILES = 16  # the estimator is slow, and these hold its scatter to a few percent
 _PATCH_CELLS = 256  # with fewer, a patch looks smoother than it is; with more, it takes in texture
 _SMALLEST_PATCH, _LARGEST_PATCH = 32, 128
 _FEWEST_PIXELS = 64
@@ -50,14 +47,13 @@ class Shifted:
 class Trade:
     """What one number of looks gives and costs (Figs 3 and 4).
 
-    Losses are for one axis. Detectability is the looks in patches, which the scene's texture
-    lowers, over the growth of the resolution cell, to which each split axis contributes.
+    Losses are for one axis. The looks are measured as in the paper, by `looks_in_patches`.
+    Detectability is those over the growth of the resolution cell, to which each split axis contributes.
     """
 
     looks: int
     looks_predicted: float
-    looks_measured: float | None
-    looks_in_patches: float
+    looks_measured: float
     resolution_loss: float
     resolution_loss_nominal: float
     detectability: float
@@ -120,8 +116,7 @@ def trade_off(
             Trade(
                 looks=looks,
                 looks_predicted=math.prod(bands.predicted_looks() for bands in axes.values()),
-                looks_measured=_measured_looks(results[:: 1 + len(results) // _MEASURED_TILES]),
-                looks_in_patches=in_patches,
+                looks_measured=in_patches,
                 resolution_loss=growth ** (1 / len(axes)),
                 resolution_loss_nominal=trial.nominal_loss,
                 detectability=in_patches / growth,
@@ -129,13 +124,6 @@ def trade_off(
             )
         )
     return trades
-
-
-def _measured_looks(tiles: Sequence[np.ndarray]) -> float | None:
-    try:
-        return measure_speckle(tiles).looks
-    except DataError:  # too small or too flat
-        return None
 
 
 def _patches(tile: np.ndarray, shape: Pair) -> np.ndarray:

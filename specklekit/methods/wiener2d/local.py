@@ -25,7 +25,7 @@ from specklekit.methods.wiener2d.segments import Analysis, Synthesis
 _NODE = 4  # hops between nodes, and the half-height of the tent that weights a node's segments
 _BESIDE = 2 / 3  # the weight of the pairs to the left and right of a node's own
 _CRESTS = 4.5
-_BLOCK = 2048, 1536  # narrow, because seven rows of transforms are kept
+_BLOCK = 1536  # larger ones waste less on their halo, but two threads then pass 512 MiB
 
 
 def filter_segment(least: int, longest_wave: float, scene: Pair) -> int:
@@ -83,7 +83,7 @@ class LocalWiener(BlockFilter):
         )
         step = _NODE * self.taper.hop
         self.step, self.halo = (step, step), (step + noise.reach, step + noise.reach)
-        self.block = max(_BLOCK[0], 3 * step), max(_BLOCK[1], 3 * step)
+        self.block = max(_BLOCK, 3 * step), max(_BLOCK, 3 * step)
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         height, width = self.core(padded).shape
