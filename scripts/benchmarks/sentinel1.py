@@ -19,7 +19,6 @@ DATA = Path(os.environ.get("SPECKLEKIT_DATA", Path(__file__).parents[3] / "share
 TEMPLATE = DATA / "missions/sentinel1/iw_grd_2022_ships_placed.zip"
 HEIGHT, WIDTH = 16_683, 26_316
 PERIOD = 256  # rows that are repeated; deflate cannot see that far, so it gains nothing by it
-TARGET = 6
 
 
 def make(folder: Path, height: int) -> None:
@@ -69,7 +68,7 @@ def sentinel1(bench: Bench, height: int = HEIGHT) -> None:
         # In a process of its own, because a child's peak memory counts its parent's.
         subprocess.run([sys.executable, __file__, "--make", folder, f"--rows={height}"], check=True)
         os.sync()
-    columns = "Seconds", f"Times faster (target for Lee: {TARGET})", "CPU s", "Peak MiB"
+    columns = "Seconds", "Times faster", "CPU s", "Peak MiB"
     heading(f"A GRD zip of {height:,} × {WIDTH:,} pixels, {CORES} cores", "Command", *columns)
     peer = orfeo(bench, next(folder.glob("*/measurement/*.tiff")))
     row("Orfeo SARCalibration, then lee", peer.seconds, "", peer.cpu, round(peer.mebibytes))

@@ -102,14 +102,21 @@ def test_a_deramped_burst_has_its_power_within_the_processed_band():
     assert azimuth.fm_rate == pytest.approx(-1992.2, abs=0.1)
 
 
+def change_by_rows(before, after, rows):
+    """Return the change of the mean in dB, in bands of some rows."""
+    before, after = (v.reshape(len(v) // rows, -1).mean(axis=1) for v in (before, after))
+    return 10 * np.log10(after / before)
+
+
 def test_azimuth_looks_of_the_azores_sea(cli):
     options = "--burst", 7, "--region", *AZORES_CROP, "--calibrate", "none"
     report = cli("multilook", product(AZORES), "out.tif", "--axis", "azimuth", *options)
     cli("calibrate", product(AZORES), "plain.tif", *options)
     looked, plain = read("out.tif"), read("plain.tif")
     assert looks_of(looked[480:544, 1100:1164]) >= 2.3
-    rows = [image[408:600].reshape(12, -1).mean(axis=1) for image in (looked, plain)]
-    assert np.ptp(10 * np.log10(rows[0] / rows[1])) < 0.3
+    # On the sea the level also drifts, with the share of the land's ghost at the band's edge.
+    assert change_by_rows(plain[408:600], looked[408:600], 1).std() < 0.3
+    assert np.ptp(change_by_rows(plain[:240], looked[:240], 16)) < 0.3
     assert report["warnings"] == []
 
 
@@ -193,4 +200,3 @@ def test_gdalwarp_puts_debursted_open_sea_where_the_orbit_says(cli):
         longitude, latitude = warped.xy(*middle)
     (line,), (sample,) = seen_at(annotations(AZORES)[0], [longitude], [latitude], [0])
     assert np.hypot(13.9 * (line - row), 3.5 * (sample - column)) < 15  # metres
-    print(13.9 * (line - row), 3.5 * (sample - column))
