@@ -26,6 +26,7 @@ Result = TypeVar("Result")
 _LIBRARIES = 330 << 20  # Python, GDAL, numba and matplotlib, before any pixel
 _BUFFER_BYTES = 20  # for each pixel of a block, to read it and to queue its result
 _CACHE_ROWS = 1280  # two rows of blocks, with halos
+_STRIP_ROWS = 32  # a file whose blocks are no higher than this is in strips
 
 
 class Engine:
@@ -35,6 +36,7 @@ class Engine:
         self.threads = threads
         self._spare = max(memory - _LIBRARIES, memory // 4)
         self._cache = 0
+        self._strip_bytes = 0  # of one row of each input that is stored in strips
         self._grow_cache(24 << 20)
         _keep_freed_memory()
 
@@ -42,6 +44,16 @@ class Engine:
         """Let GDAL keep a row of blocks, or a file in strips would be decoded again for each."""
         rows = min(_CACHE_ROWS + source.block_height, source.grid.shape[0])
         self._grow_cache(rows * source.row_bytes)
+        if source.block_height <= _STRIP_ROWS:
+            self._strip_bytes += source.row_bytes
+
+    def _rows_in_cache(self, wanted: int, halo: int) -> int:
+        """Halve a block's height while its strips would be evicted, and decoded for each block."""
+        rows = wanted
+        while (rows + 2 * halo) * self._strip_bytes > 0.7 * self._cache:
+            if (rows := rows // 2) < max(2 * halo, 32):
+                return wanted  # no height that is worth having would help
+        return rows
 
     def _grow_cache(self, size: int) -> None:
         self._cache = min(self._cache + size, self._spare * 2 // 5)
@@ -78,6 +90,8 @@ class Engine:
     ) -> Iterator[Result]:
         """Yield `work(box)` for boxes that cover a scene. `work` reads its own halo."""
         cost = bytes_per_pixel + _BUFFER_BYTES
+        if shape[1] > block[1]:
+            block = self._rows_in_cache(block[0], halo[0]), block[1]
         # With many threads, fewer of them on full blocks beat all of them on slivers.
         block = fit_block(shape, block, step, halo, self._budget // cost // min(self.threads, 4))
         each = (block[0] + 2 * halo[0]) * (block[1] + 2 * halo[1]) * cost

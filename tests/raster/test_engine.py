@@ -1,6 +1,9 @@
 """The block engine."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import pytest
 
 from specklekit.methods.blockwise import BlockFilter
 from specklekit.raster.dataset_source import DatasetSource
@@ -28,3 +31,13 @@ def test_blocks_without_a_valid_pixel_are_not_filtered(tmp_path):
             result[:, row : row + 32, column : column + 32] = values
     np.testing.assert_array_equal(result, [image, 2 * image])
     assert method.origins == [(0, 0), (32, 32), (32, 64)]  # the first shows the result's shape
+
+
+@pytest.mark.parametrize(
+    ("memory", "block_height", "rows"), [(1024, 1, 512), (512, 1, 256), (512, 256, 512)]
+)
+def test_a_row_of_blocks_of_a_file_in_strips_fits_in_the_cache(memory, block_height, rows):
+    engine, shape = Engine(1, memory << 20), (1024, 25_000)
+    grid = SimpleNamespace(shape=shape)
+    engine.make_room_for(SimpleNamespace(grid=grid, row_bytes=120_000, block_height=block_height))
+    assert {box.height for box in engine.scan(shape, lambda box: box, "")} == {rows}

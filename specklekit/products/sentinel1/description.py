@@ -20,6 +20,8 @@ def describe(title: str, manifest: Node | None, annotations: list[Annotation]) -
         software = manifest.find(".//software")
         version = software.element.get("version", "") if software else ""
         facts["processor_version"] = version.lstrip("0")[:16] or None
+    if annotations:
+        facts["calibrations"] = min((list(Tables(a).calibrations) for a in annotations), key=len)
     return facts
 
 
@@ -47,7 +49,6 @@ def _from_annotations(annotations: list[Annotation]) -> dict[str, Any]:
         "stop_time": iso(max(annotation.stop for annotation in annotations)),
         "pass": (first.root.get("generalAnnotation/productInformation/pass") or "").lower() or None,
         "orbit": _number(first.root.get("adsHeader/absoluteOrbitNumber")),
-        "calibrations": min((list(Tables(a).calibrations) for a in annotations), key=len),
     }
 
 
