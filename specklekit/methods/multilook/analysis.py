@@ -48,7 +48,8 @@ class Trade:
     """What one number of looks gives and costs (Figs 3 and 4).
 
     Losses are for one axis. The looks are measured as in the paper, by `looks_in_patches`.
-    Detectability is those over the growth of the resolution cell, to which each split axis contributes.
+    Detectability is those over the growth of the resolution cell, to which each split axis
+    contributes.
     """
 
     looks: int
