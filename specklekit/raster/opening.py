@@ -87,6 +87,7 @@ def _open(name: str, references: References, allow_network: bool, threads: int) 
             dataset = DatasetReader(location.gdal_name, driver=drivers, sharing=False)
     try:
         check_length(name, location, dataset)
+        variables.check_order(name, dataset)
     except DataError:
         dataset.close()
         raise

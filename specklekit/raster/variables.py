@@ -36,7 +36,7 @@ def only_image(name: str, container: DatasetReader) -> tuple[str, str]:
     for key, entry in entries.items():
         size = re.match(r"\[([\dx]+)\]", entries.get(key.replace("_NAME", "_DESC"), ""))
         if key.endswith("_NAME") and (part := split_part(entry)[1]):
-            shapes[part] = [int(side) for side in size[1].split("x")][-2:] if size else [0]
+            shapes[part] = sorted(map(int, size[1].split("x")))[-2:] if size else [0]
     if not shapes:
         several = f"; name one: {listing(container.subdatasets)}" if entries else ""
         raise DataError(f"{name}: has no bands{several}")
@@ -52,6 +52,16 @@ def only_image(name: str, container: DatasetReader) -> tuple[str, str]:
     rest = ", ".join(part[1].rpartition("/")[2] for part in others[:6]) + ", …" * (len(others) > 6)
     rest = f" (it also holds {rest})" if others else ""
     raise DataError(f"{name}: holds several images; name one: {names}{rest}")
+
+
+def check_order(name: str, dataset: DatasetReader) -> None:
+    """GDAL takes the last two dimensions for rows and columns, even if one counts channels."""
+    turned = dataset.width < _SMALLEST_SIDE <= min(dataset.count, dataset.height)
+    if turned and dataset.driver in ("netCDF", "HDF5Image"):
+        raise DataError(
+            f"{name}: its shape is {dataset.count} × {dataset.height} × {dataset.width}; "
+            "transpose it so that its rows and columns are the last two dimensions"
+        )
 
 
 def with_axes(location: Location, dataset: DatasetReader) -> DatasetReader:

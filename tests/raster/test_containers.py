@@ -124,6 +124,13 @@ def test_one_image_among_tables_is_taken(cli, command):
         assert_close(command.run(cli, name), wanted)
 
 
+def test_channels_in_the_last_dimension_are_neither_misread_nor_passed_over(cli):
+    image = (("y", "x", "polarisation"), np.dstack([scene(), scene()]))
+    assert "transpose" in cli.fails(1, "info", netcdf("alone.nc", nrcs=image))
+    netcdf("in.nc", nrcs=image, wind=(("y", "x"), scene()))
+    assert len(choices(cli.fails(1, "info", "in.nc"))) == 2
+
+
 @each(FILTERS)
 def test_georeferencing_survives_whichever_way_the_file_is_named(cli, command):
     place = {"crs": "EPSG:32631", "transform": Affine(10, 0, 5e5, 0, -10, 5e6)}
