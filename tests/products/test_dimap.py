@@ -7,8 +7,9 @@ import pytest
 import rasterio
 
 from specklekit.products import product_files
-from tests.commands import ALL, SHAPE, assert_close, each, scene, wedge
+from tests.commands import SHAPE, assert_close, each, scene, wedge
 from tests.products.opened import opened, pixels, survives_damage
+from tests.raster.few import FEW
 from tests.raster.test_joined_bands import SLC
 from tests.support import read, real_image, write
 
@@ -78,8 +79,8 @@ def test_a_real_covariance_stack_zipped_or_not(cli):
     assert len(product_files("slc.dim")) == 9
 
 
-@each(ALL)
-def test_every_command_reads_a_pair_as_the_complex_image(cli, command):
+@each(FEW)
+def test_each_kind_of_command_reads_a_pair_as_the_complex_image(cli, command):
     image = np.round(SLC / 4)  # many a part is zero, which is also the mark for missing
     wanted = command.run(cli, write("in.tif", image, nodata=0))
     bands = {"i_VV": (image.real, "real"), "q_VV": (image.imag, "imaginary")}

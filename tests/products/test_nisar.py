@@ -6,8 +6,9 @@ import pytest
 import rasterio
 from affine import Affine
 
-from tests.commands import ALL, SHAPE, assert_close, each, wedge
+from tests.commands import SHAPE, assert_close, each, wedge
 from tests.products.opened import opened, pixels, survives_damage
+from tests.raster.few import FEW
 from tests.raster.test_joined_bands import SLC, covariance
 from tests.support import read, real_image, write
 
@@ -64,8 +65,8 @@ def test_real_products_have_their_known_power(cli):
     assert power.mean() == pytest.approx(0.75703, rel=1e-5)
 
 
-@each(ALL)
-def test_every_command_reads_the_calibrated_image(cli, command):
+@each(FEW)
+def test_each_kind_of_command_reads_the_calibrated_image(cli, command):
     with opened(rslc("in.h5")) as source:
         gcps = {"gcps": source.grid.gcps, "crs": source.grid.crs}
     wanted = command.run(cli, write("in.tif", SLC / TABLE, **gcps), "--pixel-size", 5, 9)

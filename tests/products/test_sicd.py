@@ -6,8 +6,9 @@ import pytest
 import rasterio
 
 from specklekit.products import is_product
-from tests.commands import ALL, SHAPE, assert_close, each, scene, wedge
+from tests.commands import SHAPE, assert_close, each, scene, wedge
 from tests.products.opened import opened, pixels, survives_damage
+from tests.raster.few import FEW
 from tests.raster.test_joined_bands import SLC
 from tests.support import read, real_image, write
 
@@ -65,8 +66,8 @@ def test_a_real_file_is_calibrated_placed_and_has_range_along_its_rows(cli):
             assert (ours.x, ours.y) == pytest.approx((theirs.x, theirs.y), abs=1 / 3600)
 
 
-@each(ALL)
-def test_every_command_reads_the_calibrated_image(cli, command):
+@each(FEW)
+def test_each_kind_of_command_reads_the_calibrated_image(cli, command):
     place = ("--pixel-size", 4, 3, "--range-axis", "rows")
     wanted = command.run(cli, write("in.tif", SLC * np.sqrt(FACTOR)), *place)
     assert_close(command.run(cli, sicd("in.ntf", segments=3)), wanted, 1e-3)

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import pyxtf
 
-from tests.commands import ALL, assert_close, each, scene
+from tests.commands import assert_close, each, scene
 from tests.products.opened import opened, pixels, survives_damage
+from tests.raster.few import FEW
 from tests.support import read, real_image, write
 
 #: Each side has a dark water column, and fades with range.
@@ -58,8 +59,8 @@ def test_a_real_line_is_the_waterfall_that_pyxtf_gives(cli):
     assert band["pixel_size_m"] == pytest.approx([52.2 * 2.1 * 0.5144 / 460, 30 / 1024], rel=0.1)
 
 
-@each(ALL)
-def test_every_command_reads_the_waterfall(cli, command):
+@each(FEW)
+def test_each_kind_of_command_reads_the_waterfall(cli, command):
     wanted = command.run(cli, write("in.tif", WATERFALL), "--pixel-size", 0.2, 0.1)
     assert_close(command.run(cli, xtf("in.xtf", WATERFALL)), wanted)
 

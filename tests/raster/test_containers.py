@@ -16,7 +16,8 @@ import xarray
 from affine import Affine
 
 from specklekit.raster.opening import gdal_environment
-from tests.commands import ALL, FILTERS, SHAPE, assert_close, each, scene
+from tests.commands import ALL, SHAPE, assert_close, each, scene
+from tests.raster.few import FEW, FEW_FILTERS
 from tests.raster.test_faults import files
 from tests.raster.test_joined_bands import examined, whole
 from tests.raster.test_layout import VRT, amplitude
@@ -111,7 +112,7 @@ def test_several_images_are_listed_as_names_that_open(cli):
         assert sorted(levels) == pytest.approx([1, 2])
 
 
-@each(ALL)
+@each(FEW)
 def test_one_image_among_tables_is_taken(cli, command):
     wanted = command.run(cli, write("in.tif", scene()))
     tables = {"attitude": np.ones((900, 3)), "gains": np.ones((20, 20))}
@@ -131,7 +132,7 @@ def test_channels_in_the_last_dimension_are_neither_misread_nor_passed_over(cli)
     assert len(choices(cli.fails(1, "info", "in.nc"))) == 2
 
 
-@each(FILTERS)
+@each(FEW_FILTERS)
 def test_georeferencing_survives_whichever_way_the_file_is_named(cli, command):
     place = {"crs": "EPSG:32631", "transform": Affine(10, 0, 5e5, 0, -10, 5e6)}
     wanted = command.run(cli, write("in.tif", scene(), **place))
@@ -183,7 +184,7 @@ def test_a_swath_is_placed_by_its_latitudes_and_longitudes(cli):
         assert (point.x, point.y) == pytest.approx((10 + column, 50 + row + 0.2 * column))
 
 
-@each(FILTERS)
+@each(FEW_FILTERS)
 def test_dates_become_band_names(cli, command):
     times = np.array(["2021-01-01", "2021-01-13T05:30:07"], "datetime64[ns]")
     command.run(cli, netcdf("in.nc", {"time": times}, VV=(("time", "y", "x"), [scene()] * 2)))

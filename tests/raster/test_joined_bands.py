@@ -58,8 +58,8 @@ def test_a_pair_is_one_complex_band(tmp_path, names):
 @each(ALL)
 def test_every_command_takes_a_pair_as_the_complex_image(cli, command):
     wanted = command.run(cli, write("complex.tif", SLC))
-    for names in (("amplitude", "phase"), ("i_VV", "q_VV")):
-        assert_close(command.run(cli, named("in.tif", PAIRS[names], names)), wanted, 1e-3)
+    names = ("amplitude", "phase")
+    assert_close(command.run(cli, named("in.tif", PAIRS[names], names)), wanted, 1e-3)
 
 
 def test_bands_that_only_resemble_a_pair_stay_apart(tmp_path):

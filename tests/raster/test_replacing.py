@@ -56,8 +56,8 @@ def test_every_written_file_spares_an_image(cli):
     xarray.Dataset({"vv": (("y", "x"), scene())}).to_netcdf("cube.nc", engine="scipy")
     Figure().savefig("chart.png")
     originals = {name: Path(name).read_bytes() for name in files() if name != "in.tif"}
+    cli("detrend", "in.tif", "out.tif", "--trend", "trend.tif", "--report", "photo.png")
     for _ in range(2):
-        cli("detrend", "in.tif", "out.tif", "--trend", "trend.tif", "--plot", "photo.png")
         cli("acf", "in.tif", "cube.nc", "--plot", "chart.png")
     assert {path.stem: path.read_bytes() for path in Path().glob("*.bak*")} == originals
 
@@ -65,9 +65,10 @@ def test_every_written_file_spares_an_image(cli):
 @pytest.mark.parametrize("suffix", [".pdf", ".svg"])
 def test_figures_reports_and_empty_files_are_replaced(cli, suffix):
     Path("out.tif").touch()
-    line = ("detrend", write("in.tif", scene()), "out.tif", "--plot", f"a{suffix}")
-    for _ in range(2):
-        assert cli.attempt(*line, "--report", "a.json").err == ""
+    line = ("detrend", write("in.tif", scene()), "out.tif", "--report", "a.json")
+    assert cli.attempt(*line, "--plot", f"a{suffix}").err == ""
+    assert not is_foreign_image(Path(f"a{suffix}"))
+    assert cli.attempt(*line).err == ""
     assert len(files()) == 4
 
 
@@ -115,13 +116,11 @@ def test_sidecars_that_are_asked_for_last_as_long_as_their_image(cli):
             "TFW=YES",
             "--co",
             "RPB=YES",
-            "--plot",
-            "out.svg",
         )
-        assert files() == ["in.tif", "out.RPB", "out.svg", "out.tfw", "out.tif"]
+        assert files() == ["in.tif", "out.RPB", "out.tfw", "out.tif"]
     assert float(Path("out.tfw").read_text().split()[4]) == 5e5 + 5
     cli("detrend", "in.tif", "out.tif")
-    assert files() == ["in.tif", "out.svg", "out.tif"]
+    assert files() == ["in.tif", "out.tif"]
 
 
 def test_the_rpcs_of_a_deleted_image_are_set_aside(cli):

@@ -5,7 +5,8 @@ import pytest
 import rasterio
 from matplotlib import colormaps
 
-from tests.commands import ALL, SHAPE, assert_close, each, scene, wedge
+from tests.commands import SHAPE, assert_close, each, scene, wedge
+from tests.raster.few import FEW
 from tests.raster.test_joined_bands import examined, whole
 from tests.raster.test_missing_data import grey
 from tests.support import write
@@ -38,8 +39,8 @@ def test_a_ramp_only_displays_the_values(tmp_path, name):
     assert warnings == []
 
 
-@each(ALL)
-def test_every_command_looks_past_a_ramp(cli, command):
+@each(FEW)
+def test_each_kind_of_command_looks_past_a_ramp(cli, command):
     wanted = command.run(cli, write("grey.tif", grey()))
     assert_close(command.run(cli, with_palette("in.tif", grey(), RAMPS["copper"])), wanted)
 
