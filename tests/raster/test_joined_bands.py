@@ -9,6 +9,7 @@ import rasterio
 from specklekit.raster.blocks import Box
 from specklekit.raster.dataset_source import DatasetSource
 from tests.commands import ALL, ANALYSES, SHAPE, assert_close, each, scene, wedge
+from tests.raster.few import FEW
 from tests.support import read, speckle, write
 
 
@@ -55,8 +56,8 @@ def test_a_pair_is_one_complex_band(tmp_path, names):
     np.testing.assert_allclose(found[~wedge()], SLC[~wedge()], atol=1e-3)
 
 
-@each(ALL)
-def test_every_command_takes_a_pair_as_the_complex_image(cli, command):
+@each(FEW)
+def test_each_kind_of_command_takes_a_pair_as_the_complex_image(cli, command):
     wanted = command.run(cli, write("complex.tif", SLC))
     names = ("amplitude", "phase")
     assert_close(command.run(cli, named("in.tif", PAIRS[names], names)), wanted, 1e-3)

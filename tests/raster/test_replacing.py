@@ -56,7 +56,8 @@ def test_every_written_file_spares_an_image(cli):
     xarray.Dataset({"vv": (("y", "x"), scene())}).to_netcdf("cube.nc", engine="scipy")
     Figure().savefig("chart.png")
     originals = {name: Path(name).read_bytes() for name in files() if name != "in.tif"}
-    cli("detrend", "in.tif", "out.tif", "--trend", "trend.tif", "--report", "photo.png")
+    line = ("detrend", "in.tif", "out.tif", "--trend", "trend.tif", "--report", "photo.png")
+    assert cli.attempt(*line).status == 0
     for _ in range(2):
         cli("acf", "in.tif", "cube.nc", "--plot", "chart.png")
     assert {path.stem: path.read_bytes() for path in Path().glob("*.bak*")} == originals
