@@ -41,22 +41,17 @@ class Radar:
         """The seconds between the middles of the aperture's thirds."""
         return len(self.aperture) / 3 * self.spacing / self.speed
 
-    def image(
-        self, sea: Sea, shape: tuple[int, int], seed: int, velocity_std: float = 0.0
-    ) -> np.ndarray:
-        """Return the focused image. Scatterers drift in range at random, by `velocity_std` m/s."""
+    def image(self, sea: Sea, shape: tuple[int, int], seed: int) -> np.ndarray:
+        """Return the focused image."""
         rng, past = np.random.default_rng(seed), self.aperture
         rows, columns = (index.astype(np.float32) for index in np.indices(shape))
         scatterers = (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
-        velocities = (velocity_std * rng.normal(size=shape)).astype(np.float32)
         two_way = 4 * np.pi / self.wavelength
         point = np.exp(-1j * two_way * np.hypot(self.distance, past * self.spacing))
         echoes = np.zeros((shape[0] + len(past) - 1, shape[1]), np.complex64)
         for index, ahead in enumerate(past.tolist()):
             time = (rows + ahead) * (self.spacing / self.speed)
             echo = np.sqrt(sea(rows, columns, time)) * scatterers * np.complex64(point[index])
-            if velocity_std:
-                echo *= np.exp(-1j * two_way * velocities * ahead * self.spacing / self.speed)
             echoes[index : index + shape[0]] += echo
         matched = (point.conj() * np.hamming(len(past)) ** 0.3)[::-1, None]
         return signal.fftconvolve(echoes, matched / len(past), "valid", 0).astype(np.complex64)

@@ -14,8 +14,6 @@ import rasterio
 from scipy import ndimage, signal
 
 import specklekit as sk
-from specklekit.methods import wiener3
-from specklekit.methods.deviations import Deviations
 from specklekit.methods.simulate.waves import sea_spectrum, swell_frequency
 
 #: Guy (1995) section 3.3: the standard filter's mean power transfer in dB, rows and columns.
@@ -57,23 +55,14 @@ def ablations(seed: int) -> dict[str, tuple[float, float]]:
     """Repeat the thesis's four tests, on its crop and with its untapered transform."""
     image, _ = simulate("thesis", seed=seed)
 
-    def filtered(**changes: int) -> np.ndarray:
+    def filtered(**changes: object) -> np.ndarray:
         return sk.apply(sk.Wiener3(**{"alpha": 2, "beta": 2, "length": 20} | changes), image).values
 
-    def predictor(source: np.ndarray, axis: int) -> wiener3.Predictor:
-        sampled = wiener3.SampleSpectrum.measure([source], Deviations.measure([source]), 22)
-        return wiener3.Predictor.solve(sampled.autocorrelation(22), axis, 2, 2, 20, 3)
-
-    def run(*predictors: wiener3.Predictor) -> np.ndarray:
-        kernel = wiener3.compose(predictors)
-        return wiener3.PredictiveFilter(kernel, Deviations.measure([image])).whole(image)
-
-    rows = predictor(image, 1)  # no option offers the last variant, which is simply worse
     variants = (
         filtered(channels=1),
         filtered(alpha=1),
         filtered(beta=1),
-        run(rows, predictor(run(rows), 0)),
+        filtered(column_acf="filtered"),
     )
     standard, found = filtered(), {}
     for name, variant in zip(THESIS_ABLATIONS, variants, strict=True):

@@ -11,11 +11,10 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from scipy import ndimage
-
-import specklekit as sk
-from specklekit.parameters.cross_spectrum import CrossSpectrum
 from validation import sea
 from validation.echoes import Radar, swell
+
+import specklekit as sk
 
 RADAR = Radar()
 #: Seconds in which the waves move 0.2 rad from one look to the next, as in Sentinel-1's wave mode.
@@ -26,7 +25,7 @@ AZORES_SEA_IN_PRODUCT = {"burst": 7, "region": (1123, 10999, 192, 1401), "calibr
 
 def cross(image: np.ndarray, **options: object) -> dict:
     """Return the report of `cross-spectrum` on an array."""
-    return sk.apply(CrossSpectrum(**options), image).report["bands"][0]
+    return sk.apply(sk.CrossSpectrum(**options), image).report["bands"][0]
 
 
 def turn(found: float, wanted: float) -> float:
@@ -51,25 +50,17 @@ def still_pattern(kind: str, seed: int, side: int = 256) -> np.ndarray:
     return pattern(*np.indices((side, side)), 0.0)
 
 
-def cutoff_ratio(cutoff: float, seed: int) -> float:
-    """Return the cut-off found over the true one, for a sea that is blurred along azimuth."""
-    # Blurring by σ gives the autocorrelation exp(−x² / 4σ²), so the cut-off is 2πσ.
-    white = np.random.default_rng(seed).normal(size=(768, 768))
-    field = ndimage.gaussian_filter(white, (cutoff / 2 / np.pi, 1.5), mode="wrap")
-    image = focused(np.maximum(1 + 0.35 * field / field.std(), 0.01), seed + 1)
-    return cross(image)["azimuth_cutoff_px"] / cutoff
+def cutoff_ratio(cutoff: float, seed: int, order: float | None = None) -> float:
+    """Return the cut-off found over the true one, for a sea that is blurred along azimuth.
 
-
-def smeared_cutoff_ratio(cutoff: float, seed: int) -> float:
-    """The same for echoes whose scatterers move, which is what makes a real cut-off.
-
-    A velocity v moves a scatterer by v R / V, so a spread of σ gives the cut-off 2πσ R / V.
+    With `order`, each pixel also has gamma texture of that order, as a K-distributed sea has.
     """
-    white = np.random.default_rng(seed).normal(size=(512, 768))
-    field = ndimage.gaussian_filter(white, (0, 4), mode="wrap")
-    scene = np.exp(1.1 * field / field.std()).astype(np.float32)
-    spread = cutoff / (2 * np.pi) * RADAR.spacing * RADAR.speed / RADAR.distance
-    image = RADAR.image(lambda *_: scene, scene.shape, seed + 1, spread)
+    # Blurring by σ gives the autocorrelation exp(−x² / 4σ²), so the cut-off is 2πσ.
+    rng = np.random.default_rng(seed)
+    white = rng.normal(size=(768, 768))
+    texture = rng.gamma(order, 1 / order, white.shape) if order else 1
+    field = ndimage.gaussian_filter(white, (cutoff / 2 / np.pi, 1.5), mode="wrap")
+    image = focused(texture * np.maximum(1 + 0.35 * field / field.std(), 0.01), seed + 1)
     return cross(image)["azimuth_cutoff_px"] / cutoff
 
 
@@ -88,7 +79,10 @@ def main() -> None:
         image = RADAR.image(swell(24, direction, PERIOD), (384, 384), seed)
         peak = cross(image)["peaks"][0]
         trials.append([turn(peak["travel_direction_deg"], direction), peak["phase_rad"]])
-    sea.show("echoes, 12 directions: error in degrees, phase (truly 0.2)", trials)
+    sea.show(
+        "echoes, 12 directions: error in degrees, phase (0.2 between thirds of the aperture)",
+        trials,
+    )
     for kind, count in (("sinusoid", 200), ("sea", 100)):
         found = [cross(focused(still_pattern(kind, s), s))["peaks"] for s in range(count)]
         claimed = sum(any(p["travel_direction_deg"] is not None for p in f) for f in found)
@@ -96,7 +90,7 @@ def main() -> None:
         print(f"still {kind}: a direction in {claimed} of {count}; rms significance {spread:.2f}")
     for cutoff in (12, 25, 50):
         sea.show(f"cut-off of {cutoff} px", [cutoff_ratio(cutoff, s) for s in range(5)], 2)
-    sea.show("cut-off of 20 px, from echoes", [smeared_cutoff_ratio(20, s) for s in range(3)], 2)
+    sea.show("cut-off of 25 px, with spiky texture", [cutoff_ratio(25, s, 2) for s in range(5)], 2)
     for length in (512, 4096):
         found = [profile_peaks(length, 0.5, seed) for seed in range(100)]
         errors = [100 * abs(peaks[0] / 20 - 1) for peaks in found if peaks]
@@ -113,7 +107,7 @@ def real(data: Path) -> None:
         ("missions/sentinel1/iw_slc_2022_azores_placed.zip", AZORES_SEA_IN_PRODUCT),
     ):
         with tempfile.TemporaryDirectory() as folder:
-            report = sk.run(CrossSpectrum(**options), data / name, Path(folder, "cross.nc"))
+            report = sk.run(sk.CrossSpectrum(**options), data / name, Path(folder, "cross.nc"))
         print(name, report["bands"][0])
 
 

@@ -11,7 +11,8 @@ from specklekit.jobs.reports import Report
 from specklekit.methods.geometry import PixelGeometry, image_direction
 from specklekit.methods.multilook.spectrum import LONGEST_LINE, measure_spectrum
 from specklekit.methods.spectra.cells import wave_period
-from specklekit.methods.spectra.cross import CrossSpectrum, CrossSum, Travel, sum_cross
+from specklekit.methods.spectra.cross import CrossSpectrum, Travel
+from specklekit.methods.spectra.cross_sums import CrossSum, sum_cross
 from specklekit.methods.spectra.looks import AzimuthBand, Looks
 from specklekit.methods.spectra.peaks import Peak
 from specklekit.methods.spectra.planning import Estimator

@@ -18,6 +18,7 @@ from specklekit.methods.speckle.floor import Floor
 from specklekit.methods.spectra import planning
 from specklekit.methods.spectra.cells import polar_deviations
 from specklekit.methods.spectra.debias import Debiased, find_floor
+from specklekit.methods.spectra.homogeneity import without_artefacts
 from specklekit.methods.spectra.peaks import Peak, find_peaks
 from specklekit.methods.spectra.planning import Estimator
 from specklekit.methods.spectra.welch import PowerSum, Spectrum
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _LONGEST_SWELL = 1000.0  # metres: a period of 25 s
+_FINEST = 4.2  # stored pixels for each true one, up to which the floor's series follows speckle
 
 
 def sample(band: Band, domain: Domain, segment: int | None = None) -> list[tuple[Box, np.ndarray]]:
@@ -104,6 +106,32 @@ def sample_field(job: Job, band: Band, segment: int | None = None) -> FieldSampl
     for peak in peaks:
         peak["variance"] *= deviations.unit**2
     return FieldSample(tiles, deviations, floor, spectrum, peaks)
+
+
+def coarseness(job: Job, band: Band) -> tuple[float, float]:
+    """Return the stored pixels for each true one, and warn where they are too many."""
+    down, across = job.prepared(band).band.coarseness
+    if max(down, across) > _FINEST:
+        job.warn(
+            f"{band.name}: is oversampled {down:.3g} × {across:.3g} times, so that speckle may "
+            "pass for the scene and long waves may be missed; shrink it first, with "
+            f"gdal_translate -r nearest -outsize {100 / across:.3g}% {100 / down:.3g}%"
+        )
+    return down, across
+
+
+def sea_peaks(job: Job, band: Band, spectrum: Debiased) -> list[Peak]:
+    """Return the peaks of a whole band that can be waves."""
+    peaks = find_peaks(spectrum, longest_wave(job.source.geometry))
+    return without_artefacts(peaks, coarseness(job, band))
+
+
+def looks_of(job: Job, band: Band, of_floor: float) -> float:
+    """Return the looks as `info` has them, or those of a spectrum's floor where it has none."""
+    try:
+        return job.speckle(band, doubting=False).looks
+    except DataError:
+        return of_floor
 
 
 def longest_wave(geometry: PixelGeometry | None) -> float:

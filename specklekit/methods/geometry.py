@@ -1,5 +1,6 @@
 """From waves in pixels to waves on the ground."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -29,7 +30,11 @@ class PixelGeometry:
 
     def wave_vector(self, frequency: np.ndarray) -> np.ndarray:
         """Turn cycles per row and per column into cycles per metre east and north (last axis)."""
-        return np.asarray(frequency) @ np.linalg.inv(self.steps).T
+        return np.asarray(frequency) @ self._inverse
+
+    @functools.cached_property
+    def _inverse(self) -> np.ndarray:
+        return np.linalg.inv(self.steps).T
 
     def wavelength(self, frequency: np.ndarray) -> float:
         """Metres from crest to crest."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.methods.spectra.cross import CrossSpectrum
-from specklekit.methods.spectra.marginals import autocovariance, cutoff_shapes, marginal
+from specklekit.methods.spectra.cutoff import Cutoff, azimuth_cutoff
+from specklekit.methods.spectra.marginals import marginal
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.plots.polar import System, draw_polar, list_systems
 from specklekit.plots.style import Axes, Figure, new_figure
@@ -25,7 +26,8 @@ def cross_spectrum(
         way = "imaginary part, outer looks: no significant direction"
     draw_polar(imaginary, grid, cross.outer.imag, way, systems, signed=True)
     _draw_floor(floor, cross, grid.geometry)
-    _draw_cutoff(cutoff, cross, grid.geometry)
+    spacing = grid.geometry.spacing[cross.azimuth_axis] if grid.geometry else None
+    _draw_cutoff(cutoff, azimuth_cutoff(cross, [peak for peak, _ in systems]), spacing)
     return figure
 
 
@@ -45,15 +47,13 @@ def _draw_floor(panel: Axes, cross: CrossSpectrum, geometry: PixelGeometry | Non
     panel.legend(fontsize="small")
 
 
-def _draw_cutoff(panel: Axes, cross: CrossSpectrum, geometry: PixelGeometry | None) -> None:
-    spacing, unit = (geometry.spacing[cross.azimuth_axis], "m") if geometry else (1.0, "px")
-    covariance = autocovariance(marginal(cross.neighbour.real, cross.azimuth_axis), cross.taper)
-    lags = spacing * np.arange(len(covariance))
-    panel.plot(lags, covariance, ".-", label="neighbouring looks")
+def _draw_cutoff(panel: Axes, cutoff: Cutoff, spacing: float | None) -> None:
+    spacing, unit = (spacing, "m") if spacing else (1.0, "px")
+    lags = spacing * np.arange(len(cutoff.covariance))
+    panel.plot(lags, cutoff.covariance, ".-", label="neighbouring looks")
     panel.set(xlabel=f"lag in azimuth ({unit})", ylabel="covariance", title="no azimuth cut-off")
-    if cutoff := cross.cutoff():
-        (shape,) = cutoff_shapes(np.array([cutoff]), cross.taper, cross.looks.width)
-        panel.plot(lags, shape * (shape @ covariance), "k--", label="fit")
-        panel.set_title(f"azimuth cut-off {cutoff * spacing:.0f} {unit}")
+    if cutoff.wavelength and cutoff.fit is not None:
+        panel.plot(lags, cutoff.fit, "k--", label="fit")
+        panel.set_title(f"azimuth cut-off {cutoff.wavelength * spacing:.0f} {unit}")
     panel.axhline(0, color="k", linewidth=0.5)
     panel.legend(fontsize="small")

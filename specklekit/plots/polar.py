@@ -27,7 +27,8 @@ def draw_polar(
     signed: bool = False,
 ) -> Any:
     """Put a polar panel in the place of another. An arrow marks each system that travels."""
-    panel: Any = place.figure.add_subplot(place.get_subplotspec(), projection="polar")
+    slot: Any = place.get_subplotspec()
+    panel: Any = place.figure.add_subplot(slot, projection="polar")
     place.remove()
     vectors = [grid.wave_vector(peak.frequency * (sense or 1)) for peak, sense in systems]
     whole = float(np.hypot(*grid.wave_vector(np.eye(2) / 2).T).min())
@@ -36,8 +37,9 @@ def draw_polar(
     density, unit = grid.density(power), "m" if grid.geometry else "px"
     top = max(float(density[:, grid.edges[:-1] < limit].max()), 1e-30)
     sectors = np.radians(np.append(grid.directions, 360) - grid.directions[1] / 2)
+    edges = np.append(0, grid.edges[1:])
     colours = {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": "magma", "vmin": 0}
-    mesh = panel.pcolormesh(sectors, grid.edges, density.T, vmax=top, rasterized=True, **colours)
+    mesh = panel.pcolormesh(sectors, edges, density.T, vmax=top, rasterized=True, **colours)
     ink = "k" if signed else "w"
     for vector, (peak, sense), marker in zip(vectors, systems, MARKERS, strict=False):
         angle, radius = float(grid.angle(vector)), math.hypot(*vector)
@@ -63,5 +65,5 @@ def draw_polar(
 def list_systems(panel: Axes) -> None:
     """Name a panel's marked systems below it."""
     if panel.get_legend_handles_labels()[0]:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
         panel.legend(fontsize="small", markerscale=0.5, facecolor="0.15", labelcolor="w", **below)

@@ -71,14 +71,14 @@ def _draw_waves(panel: Axes, waves: Sequence[Mapping[str, Any]], cell: int, aspe
     unit = "px" if np.isnan(column("wavelength_m")).any() else "m"
     lengths = column(f"wavelength_{unit}")
     marks = np.array([column("col"), column("row"), *vectors, lengths])
-    style = {"scale_units": "x", "scale": 1, "units": "x", "pivot": "middle", "cmap": "spring"}
+    style: dict[str, Any] = {"scale_units": "x", "scale": 1, "units": "x", "pivot": "middle"}
     style |= {"width": shortest / 20, "clim": (0.95 * lengths.min(), 1.05 * lengths.max())}
     headless = {"headwidth": 1, "headlength": 0, "headaxislength": 0}
     for chosen, head in ((travels, {}), (~travels, headless)):
         if chosen.any():
-            drawn = panel.quiver(*marks[:, chosen], **style, **head)
+            drawn = panel.quiver(*marks[:, chosen], cmap="spring", **style | head)
     label = f"wavelength ({unit})"
-    panel.figure.colorbar(drawn, ax=panel, label=label, location="bottom", shrink=0.6)
+    panel.figure.colorbar(drawn, ax=panel, label=label, location="left", shrink=0.6)
 
 
 def _draw_north(panel: Axes, geometry: PixelGeometry) -> None:

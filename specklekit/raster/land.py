@@ -53,7 +53,7 @@ class Resampled:
 
     @classmethod
     def of_raster(cls, scene: Grid, mask: Grid, land: Land, name: str) -> "Resampled":
-        assert mask.transform is not None
+        assert mask.transform is not None and mask.crs is not None
         x, y = _places(scene, mask.crs, name)
         if mask.crs.is_geographic:  # its longitudes may run from 0 to 360
             middle, _ = ground.map_position(mask, *np.divide(mask.shape, 2))

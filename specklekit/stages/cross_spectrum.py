@@ -2,6 +2,8 @@
 
 import logging
 
+import numpy as np
+
 from specklekit._errors import DataError
 from specklekit.jobs import spectra, spectrum_files
 from specklekit.jobs.cross_spectra import LookPlan, plan_looks
@@ -13,17 +15,23 @@ from specklekit.jobs.reports import Report
 from specklekit.jobs.spectrum_files import Plane
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.methods.spectra.cross import CrossSpectrum as Averaged
-from specklekit.methods.spectra.cross import CrossSum, Travel
-from specklekit.methods.spectra.peaks import Peak
+from specklekit.methods.spectra.cross import Travel
+from specklekit.methods.spectra.cross_sums import CrossSum
+from specklekit.methods.spectra.cutoff import azimuth_cutoff
+from specklekit.methods.spectra.debias import debias, measure_covariance
+from specklekit.methods.spectra.homogeneity import is_patchy, is_textured
+from specklekit.methods.spectra.peaks import Peak, find_peaks
 from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.methods.spectra.welch import Spectrum
 from specklekit.parameters.cross_spectrum import CrossSpectrum
 from specklekit.plots.captions import wave_in_words
 from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
+from specklekit.raster.blocks import Box, tiles
 from specklekit.raster.land import Land
 
 log = logging.getLogger(__name__)
 
+_CELL = 256
 _PEAK_KEYS = (*spectrum_files.PEAK_KEYS, "travel_direction_deg", "travel_bearing_deg")
 
 
@@ -37,8 +45,12 @@ def run(job: Job[CrossSpectrum]) -> list[Report]:
     reports: list[Report] = []
     for band in job.bands("intensity"):
         sample = spectra.sea_sample(band, land, segment)
-        estimator, _ = spectra.plan(job, band, "intensity", segment, tiles=sample)
+        estimator, image = spectra.plan(job, band, "intensity", segment, tiles=sample)
         segment = estimator.taper.side
+        if land is None and _shows_land(estimator.clean_tiles(sample), image):
+            job.warn(
+                f"{band.name}: much of it does not look like open sea; give --mask or --region"
+            )
         plan = plan_looks(job, band, estimator, parameters.looks)
         cross = _average(job, band, plan, land)
         travels = [(p, cross.travel(p)) for p in cross.peaks(spectra.longest_wave(geometry))]
@@ -74,6 +86,20 @@ def _check_complex(job: Job[CrossSpectrum]) -> None:
             raise DataError(f"{band.name}: is not complex, so it has no looks to compare; {remedy}")
 
 
+def _shows_land(sample: list[np.ndarray], image: Spectrum) -> bool:
+    """Whether `waves` would flag a third of the sample."""
+    spectrum = debias(image, measure_covariance(image))
+    if not is_textured(spectrum, find_peaks(spectrum)):
+        return False
+    cells = (
+        np.ascontiguousarray(tile[box.within(Box(0, 0, *tile.shape))])
+        for tile in sample
+        for box in tiles(tile.shape, (_CELL, _CELL))
+    )
+    patchy = [is_patchy(cell) for cell in cells if np.isnan(cell).mean() < 0.5]
+    return 3 * sum(patchy) > len(patchy)
+
+
 def _average(job: Job[CrossSpectrum], band: Band, plan: LookPlan, land: Land | None) -> Averaged:
     def work(box: Box) -> CrossSum:
         return plan.sum(plan.read(band, box, spectra.read_clean(band, plan.estimator, box, land)))
@@ -103,7 +129,10 @@ def _report(
     travels: list[tuple[Peak, Travel]],
     geometry: PixelGeometry | None,
 ) -> Report:
-    azimuth, cutoff = plan.looks.band, cross.cutoff()
+    azimuth, cutoff = (
+        plan.looks.band,
+        azimuth_cutoff(cross, [peak for peak, _ in travels]).wavelength,
+    )
     metres = cutoff and geometry and cutoff * geometry.spacing[plan.axis]
     if cutoff:
         log.info(

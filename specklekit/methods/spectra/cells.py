@@ -35,17 +35,15 @@ class Survey:
     ----------
     all_sea
         Whether a mask has removed the land, so that no cell is suspected of being land.
+    coarseness
+        The stored pixels for each true one, where an export has resampled the image.
     """
 
     floor: np.ndarray
     peaks: list[Peak]
     azimuth_axis: int | None
     all_sea: bool
-
-    @classmethod
-    def of(cls, sample: Debiased, azimuth_axis: int | None, *, all_sea: bool) -> "Survey":
-        floor = np.ascontiguousarray(sample.floor, np.float32)
-        return cls(floor, find_peaks(sample), azimuth_axis, all_sea)
+    coarseness: tuple[float, float]
 
     def analyse(self, intensity: np.ndarray, image: Spectrum) -> Cell:
         """Debias a cell's spectrum by the scene's floor, scaled, and find its waves."""
@@ -53,9 +51,9 @@ class Survey:
         spectrum = Debiased(image, self.floor * floor_height(power, self.floor, image.averages))
         peaks, variances = find_peaks(spectrum), (float(power.mean()), spectrum.variance)
         textured = is_textured(spectrum, peaks)
-        if textured and not self.all_sea and is_patchy(intensity):
+        if textured and not self.all_sea and is_patchy(intensity, self.coarseness):
             return Cell([], *variances, cutoff=None, is_sea=False)
-        peaks, cutoff = credible(peaks, variances[1], textured, self.peaks), None
+        peaks, cutoff = credible(peaks, variances[1], textured, self.peaks, self.coarseness), None
         chance = max(0.05, 24 / math.sqrt(image.averages * power.size)) * spectrum.floor.mean()
         if self.azimuth_axis is not None and (peaks or variances[1] > chance):
             cutoff = gaussian_cutoff(marginal(spectrum.scene, self.azimuth_axis), image.taper)
@@ -81,9 +79,12 @@ def polar_deviations(
     if geometry:
         frequency = geometry.wave_vector(frequency)
         covariance = geometry.wave_vector(geometry.wave_vector(covariance).T)
-    along = frequency / (frequency @ frequency)
-    across = np.array([-along[1], along[0]])
-    radial, angular = (math.sqrt(max(axis @ covariance @ axis, 0)) for axis in (along, across))
+    (a, b), ((aa, ab), (_, bb)) = frequency.tolist(), covariance.tolist()
+    along, across = (
+        a * a * aa + 2 * a * b * ab + b * b * bb,
+        b * b * aa - 2 * a * b * ab + a * a * bb,
+    )
+    radial, angular = (math.sqrt(max(spread, 0)) / (a * a + b * b) for spread in (along, across))
     return radial, math.degrees(angular)
 
 

@@ -1,4 +1,4 @@
-"""Cross-spectra of azimuth looks (Engen and Johnsen 1995), and the way that waves travel.
+"""Cross-spectra of azimuth looks, as in ESA's ocean products, and the way that waves travel.
 
 A wave cos(k·x − ωt) has the transform exp(−jωt) at +k. So F(early)·conj F(late) has the phase +ωτ
 at the wave vector that the wave travels along. The looks' speckle is independent, and drops out.
@@ -10,18 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods import fft
-from specklekit.methods.bins import whole_plane
-from specklekit.methods.jit import kernel
 from specklekit.methods.spectra.debias import Debiased
+from specklekit.methods.spectra.hills import bins_about
 from specklekit.methods.spectra.looks import Looks
-from specklekit.methods.spectra.marginals import gaussian_cutoff, marginal
-from specklekit.methods.spectra.peaks import Peak, bins_about, find_peaks, strongest
+from specklekit.methods.spectra.peaks import Peak, find_peaks, strongest
 from specklekit.methods.spectra.taper import Taper
-from specklekit.methods.spectra.welch import LEAST_COVER, Spectrum, cut_segments, is_shore
+from specklekit.methods.spectra.welch import Spectrum
 
 SIGNIFICANT = 3.0  # standard errors: a still pattern passes once in 370
-_BATCH_PIXELS = 1 << 18
 _NARROWEST = 1.5  # bins; the weights about a peak must be wider than the taper's own blur
 _WIDEST_OUTER_PHASE = 2.0  # beyond it, the outer pair's sign may have wrapped round
 
@@ -121,9 +117,11 @@ class CrossSpectrum:
         """
         pooled = Spectrum(self.pooled, self.segments, self.taper)
         single = Spectrum(self.single, self.segments, self.taper)
-        travels = [(peak, self.travel(peak)) for peak in find_peaks(Debiased(single, self.floor))]
+        texture = self._texture()
+        candidates = find_peaks(Debiased(single, self.floor + texture))
+        travels = [(peak, self.travel(peak)) for peak in candidates]
         fast = [peak for peak, travel in travels if travel.sense(least_phase=math.pi / 4)]
-        found = find_peaks(Debiased(pooled, self.floor / self.looks.count)) + fast
+        found = find_peaks(Debiased(pooled, self.floor / self.looks.count + texture)) + fast
         return strongest([peak for peak in found if peak.wavelength < longest], self.taper.side)
 
     def travel(self, peak: Peak) -> Travel:
@@ -145,20 +143,17 @@ class CrossSpectrum:
             imaginary, share, steps = imaginary + far.imag, share + 1, count
             phase = (phase + float(np.angle(far))) / count
         variance = share**2 * scene * noise + share / 2 * noise**2 * (weights @ weights)
-        deviation = math.sqrt(variance / self.averages) * self.taper.bin_correlation.sum()
+        deviation = math.sqrt(variance / self.averages) * self.taper.bins_as_one
         if not (deviation > 0 and abs(near) > 0):
             return Travel(0.0, math.inf, 0.0)
         agreed = phase * imaginary > 0
         return Travel(phase, deviation / abs(near) / steps, agreed * abs(imaginary) / deviation)
 
-    def cutoff(self) -> float | None:
-        """Return the azimuth cut-off in pixels, or None if the looks share too little to tell."""
-        noise = np.linalg.norm(self.floor) / math.sqrt(self.averages * (self.looks.count - 1))
-        if not self.neighbour.real.sum() > 4 * noise * self.taper.bin_correlation.sum():
-            return None
-        profile = marginal(self.neighbour.real, self.azimuth_axis)
-        found = gaussian_cutoff(profile, self.taper, self.looks.width)
-        return found if found and found > 1 / self.looks.width else None
+    def _texture(self) -> np.ndarray:
+        """Return the floor that fine texture leaves. It passes the looks' response twice."""
+        shape = (self.floor / (self.floor.max() + 1e-300)) ** 2
+        lit = shape > 0.25
+        return shape * max(np.median(self.neighbour.real[lit] / shape[lit]) if lit.any() else 0, 0)
 
     def _weights(self, peak: Peak) -> tuple[np.ndarray, np.ndarray]:
         """Return the flat indices of the bins about a peak, and a Gaussian of its width on them."""
@@ -168,78 +163,3 @@ class CrossSpectrum:
         bins, index = bins_about(round(centre[0]), round(centre[1]), reach, side)
         offsets = bins - centre
         return index, np.exp(-0.5 * np.sum(offsets @ np.linalg.inv(spread) * offsets, axis=1))
-
-
-@dataclass(frozen=True)
-class CrossSum:
-    """Products of the looks' transforms, summed on `rfft2`'s half plane. Blocks' sums add up."""
-
-    products: np.ndarray | float = 0.0
-    cover: float = 0.0
-
-    def __add__(self, other: "CrossSum") -> "CrossSum":
-        return CrossSum(self.products + other.products, self.cover + other.cover)
-
-    def spectrum(self, looks: Looks, azimuth_axis: int) -> CrossSpectrum:
-        """Return the mean, which needs at least one segment."""
-        side, profile = looks.taper.side, looks.taper.profile
-        energy = self.cover * (float(profile @ profile) * looks.rows / side) ** 2
-        half = np.zeros((6, side, side // 2 + 1))
-        half[:, np.fft.fftfreq(looks.rows, 1 / looks.rows).round().astype(int)] = self.products
-        planes = whole_plane(half / energy, side)
-        planes[4:, :, side // 2 + 1 :] *= -1  # the imaginary parts are odd
-        if azimuth_axis:
-            planes = np.ascontiguousarray(planes.transpose(0, 2, 1))
-        neighbour, outer = planes[2:4] + 1j * planes[4:]
-        return CrossSpectrum(*planes[:2], neighbour, outer, self.cover, looks, azimuth_axis)
-
-
-def sum_cross(block: np.ndarray, looks: Looks, *, skip_shores: bool = False) -> CrossSum:
-    """Sum over the whole segments of a complex block, which has azimuth on its first axis."""
-    side, hop, rows = looks.taper.side, looks.taper.hop, looks.rows
-    down, across = Taper(looks.taper.name, rows).profile, looks.taper.profile
-    energy = float(down @ down) * float(across @ across) * rows * side
-    starts = np.arange(0, block.shape[1] - side + 1, hop)
-    total, cover = np.zeros((6, rows, side // 2 + 1)), 0.0
-    most = max(1, min(len(starts), _BATCH_PIXELS // side**2))
-    for top in range(0, len(block) - side + 1, hop):
-        for first in range(0, len(starts), most):
-            lefts = starts[first : first + most]
-            strip = block[top : top + side, lefts[0] : lefts[-1] + side]
-            if np.isnan(strip[::4, ::4]).all():
-                continue
-            corners = np.stack([0 * lefts, lefts - lefts[0]], axis=1)
-            batch = np.empty((looks.count, len(lefts), rows, side), np.float32)
-            pairs = zip(looks.intensities(strip), batch, strict=True)
-            covers = np.min(
-                [cut_segments(look, corners, down, across, 0.0, False, out) for look, out in pairs],
-                axis=0,
-            )
-            spectra, used = fft.rfft2(batch), covers >= LEAST_COVER
-            if skip_shores:
-                used &= ~is_shore(spectra[..., :3].mean(axis=0), side, energy)
-            _add_products(spectra, used, total)
-            cover += float(covers[used].sum())
-    return CrossSum(total, cover)
-
-
-@kernel
-def _add_products(spectra: np.ndarray, used: np.ndarray, total: np.ndarray) -> None:
-    """Add the single and pooled power, two cross-spectra's real parts, and their imaginary ones."""
-    count, sums = len(spectra), total.reshape(6, -1)
-    bins = spectra.reshape(count, len(used), -1)
-    for segment in np.flatnonzero(used):
-        for k in range(sums.shape[1]):
-            first = last = pooled = bins[0, segment, k]
-            single, near = first.real**2 + first.imag**2, np.complex64(0)
-            for look in range(1, count):
-                value = bins[look, segment, k]
-                single += value.real**2 + value.imag**2
-                pooled, near, last = pooled + value, near + last * value.conjugate(), value
-            far = first * last.conjugate()
-            sums[0, k] += single / count
-            sums[1, k] += (pooled.real**2 + pooled.imag**2) / count**2
-            sums[2, k] += near.real / (count - 1)
-            sums[3, k] += far.real
-            sums[4, k] += near.imag / (count - 1)
-            sums[5, k] += far.imag

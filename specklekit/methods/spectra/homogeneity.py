@@ -4,6 +4,7 @@ A sea is much the same all over a cell, and its variance lies in peaks. Land has
 all scales, and that texture comes in patches and edges, so its contrasts are far from Gaussian.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -13,7 +14,7 @@ from specklekit.methods.bins import bin_radius
 from specklekit.methods.jit import kernel
 from specklekit.methods.spectra.backdrop import cell_means
 from specklekit.methods.spectra.debias import Debiased
-from specklekit.methods.spectra.peaks import Peak
+from specklekit.methods.spectra.peaks import SHORTEST, Peak
 
 _COARSE = 12  # pixels: texture is measured at longer wavelengths, where speckle hides it least
 _TEXTURED = 0.04  # variance over mean², of which wind patches give about half
@@ -21,25 +22,44 @@ _PATCH = 4  # pixels each way that are averaged before contrasts are taken
 _PATCHY = 1.1  # their excess kurtosis; that of simulated seas stays below 1
 _SHORT = 8  # pixels: compression, resampling and a swell's harmonics make shorter peaks
 _STRONG = 6  # times the speckle
+_FAINT = 0.05  # of the strongest system's variance
 _NEAR = 0.3  # of a wavenumber
 
 
 def is_textured(spectrum: Debiased, peaks: Sequence[Peak]) -> bool:
     """Whether much of the coarse variance, and most of it, belongs to no wave system."""
-    side = spectrum.image.taper.side
-    coarse = spectrum.scene[bin_radius(side) <= side / _COARSE].sum() / side**2
+    coarse = spectrum.scene.take(_coarse_bins(len(spectrum.scene))).sum() / spectrum.scene.size
     waves = sum(peak.variance for peak in peaks if peak.wavelength > _COARSE)
     return bool(coarse - waves > max(_TEXTURED, waves))
 
 
-def is_patchy(intensity: np.ndarray) -> bool:
+def is_patchy(intensity: np.ndarray, coarseness: Sequence[float] = (1, 1)) -> bool:
     """Whether the contrasts between neighbouring patches have heavier tails than a sea's."""
-    count, kurtosis = _contrast_kurtosis(cell_means(intensity, _PATCH))
+    patch = round(_PATCH * math.sqrt(math.prod(coarseness)))
+    count, kurtosis = _contrast_kurtosis(cell_means(intensity, patch))
     return count > 0 and kurtosis > max(_PATCHY, 7 * math.sqrt(24 / count))
 
 
+def without_artefacts(peaks: Sequence[Peak], coarseness: Sequence[float]) -> list[Peak]:
+    """Drop the lines that resampling makes: past the true grid's limit, or short and very faint.
+
+    `coarseness` is the stored pixels for each true one, between rows and between columns.
+    """
+    faint = _FAINT * max((peak.variance for peak in peaks), default=0)
+    lengths = (1 / math.hypot(*peak.frequency * coarseness) for peak in peaks)
+    return [
+        peak
+        for peak, length in zip(peaks, lengths, strict=True)
+        if length >= SHORTEST and (length >= _SHORT / 2 or peak.variance > faint)
+    ]
+
+
 def credible(
-    peaks: Sequence[Peak], variance: float, textured: bool, widespread: Sequence[Peak]
+    peaks: Sequence[Peak],
+    variance: float,
+    textured: bool,
+    widespread: Sequence[Peak],
+    coarseness: Sequence[float],
 ) -> list[Peak]:
     """Drop the peaks that texture or an artefact may have made.
 
@@ -48,13 +68,21 @@ def credible(
     """
 
     def shared(peak: Peak) -> bool:
-        gaps = (peak.frequency - s * other.frequency for other in widespread for s in (1, -1))
-        return any(math.hypot(*gap) * peak.wavelength < _NEAR for gap in gaps)
+        return any(peak.gap_to(other) * peak.wavelength < _NEAR for other in widespread)
 
     def strong(peak: Peak) -> bool:
         return peak.density > _STRONG * peak.floor and peak.variance > variance / 3
 
-    return [p for p in peaks if not (textured or p.wavelength < _SHORT) or shared(p) or strong(p)]
+    def suspect(peak: Peak) -> bool:
+        return textured or math.hypot(*peak.frequency * coarseness) > 1 / _SHORT
+
+    peaks = without_artefacts(peaks, coarseness)
+    return [peak for peak in peaks if not suspect(peak) or shared(peak) or strong(peak)]
+
+
+@functools.cache
+def _coarse_bins(side: int) -> np.ndarray:
+    return np.flatnonzero(bin_radius(side) <= side / _COARSE)
 
 
 @kernel

@@ -18,7 +18,7 @@ def marginal(power: np.ndarray, axis: int) -> np.ndarray:
 
 def marginal_error(error: np.ndarray, taper: Taper, axis: int) -> np.ndarray:
     """Return the standard error of `marginal`, allowing for the taper's correlated bins."""
-    return np.sqrt(marginal(error**2, axis) * taper.bin_correlation.sum() / taper.side)
+    return np.sqrt(marginal(error**2, axis) * taper.bins_as_one / taper.side)
 
 
 def coherence(spectrum: Spectrum, axis: int, most: int) -> np.ndarray:
@@ -45,34 +45,19 @@ def autocovariance(power: np.ndarray, taper: Taper) -> np.ndarray:
     return np.fft.ifft(power).real[lags] / taper.overlap[lags]
 
 
-def gaussian_cutoff(power: np.ndarray, taper: Taper, look: float | None = None) -> float | None:
+def gaussian_cutoff(power: np.ndarray, taper: Taper) -> float | None:
     """Fit exp(−(π x / λ)²) to the autocovariance of a marginal spectrum, and return λ in pixels.
 
     Along azimuth this is the usual measure of the shortest waves that a SAR can see. It is None
-    where the best fit lies outside what the segment resolves. For `look`, see `cutoff_shapes`.
+    where the best fit lies outside what the segment resolves.
     """
-    cutoffs, shapes = _candidates(taper, look)
+    cutoffs, shapes = _gaussians(taper.side)
     best = int(np.argmax(shapes @ autocovariance(power, taper)))
     return float(cutoffs[best]) if 0 < best < len(cutoffs) - 1 else None
 
 
-def cutoff_shapes(cutoffs: np.ndarray, taper: Taper, look: float | None) -> np.ndarray:
-    """Return the `autocovariance` that each cut-off gives, scaled to unit length.
-
-    A look that is `look` cycles per pixel wide blurs the scene, which must not count as cut-off.
-    Its intensity keeps the share (1 − f / look)² of the power at the frequency f.
-    """
-    lags = np.arange(taper.side // 4 + 1)
-    if look is None:
-        shapes = np.exp(-((np.pi * lags / cutoffs[:, None]) ** 2))
-    else:
-        frequency = np.arange(0.5, 4 * taper.side * look) / (4 * taper.side)
-        power = np.exp(-((cutoffs[:, None] * frequency) ** 2)) * (1 - frequency / look) ** 2
-        shapes = power @ np.cos(2 * np.pi * np.outer(frequency, lags))
-    return shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
-
-
-@functools.lru_cache(2)
-def _candidates(taper: Taper, look: float | None) -> tuple[np.ndarray, np.ndarray]:
-    cutoffs = np.geomspace(2, taper.side, 240)
-    return cutoffs, cutoff_shapes(cutoffs, taper, look)
+@functools.lru_cache(1)
+def _gaussians(side: int) -> tuple[np.ndarray, np.ndarray]:
+    cutoffs = np.geomspace(2, side, 240)
+    shapes = np.exp(-((np.pi * np.arange(side // 4 + 1) / cutoffs[:, None]) ** 2))
+    return cutoffs, shapes / np.linalg.norm(shapes, axis=1, keepdims=True)

@@ -15,8 +15,8 @@ from specklekit.methods.spectra.taper import Taper
 
 DIRECTIONS, WAVELENGTHS = 72, 60
 _SECTOR = 2 * math.pi / DIRECTIONS
-_POINTS_ACROSS_CELL = 6
-_MOST_POINTS = 256  # along one side of a bin
+_POINTS_ACROSS_CELL = 12
+_MOST_POINTS = 512  # along one side of a bin
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class PolarGrid:
 
     def error(self, error: np.ndarray) -> np.ndarray:
         """Return the standard error of `density`. Bins that lie close together err together."""
-        apart = np.sqrt(self._gather(error**2, 2)) * self.taper.bin_correlation.sum()
+        apart = np.sqrt(self._gather(error**2, 2)) * self.taper.bins_as_one
         return np.minimum(apart, self._gather(error, 1)) / error.size / self.areas
 
     def angle(self, vectors: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ import numpy as np
 from specklekit._errors import DataError
 from specklekit.methods.spectra import peaks
 from specklekit.methods.spectra.debias import UNIFORM_REACH, SpeckleCovariance
+from specklekit.methods.spectra.hills import SLOW, valley_level
 from specklekit.methods.spectra.peaks import Peak
 from specklekit.methods.spectra.planning import SMALLEST
 from specklekit.methods.spectra.taper import Taper
@@ -59,11 +60,11 @@ class LineSpectrum:
 def line_spectrum(lines: Sequence[np.ndarray], segment: int | None) -> LineSpectrum:
     """Average the half-overlapping segments of lines of intensity, leaving out bright targets.
 
-    Without `segment`, it is the greatest power of two that fits four times, halved until some
-    segment is valid.
+    Without `segment`, it is the greatest power of two that fits twice, up to 1024. That is halved
+    until some segment is valid.
     """
     length = max(map(len, lines))
-    side = segment or min(1 << (max(length // 4, 64).bit_length() - 1), length, _LONGEST_SEGMENT)
+    side = segment or min(1 << (max(length // 2, 64).bit_length() - 1), length, _LONGEST_SEGMENT)
     side = max(side, SMALLEST)
     while not len(segments := _valid_segments(lines, taper := Taper("hann", side))):
         if segment or side // 2 < SMALLEST:
@@ -158,7 +159,7 @@ def find_line_peaks(spectrum: LineSpectrum, axis: int, longest: float = math.inf
     """Return the peaks by the rules of `peaks.find_peaks`, for a line along `axis`."""
     side = spectrum.taper.side
     floor = np.maximum(spectrum.floor, peaks.DEPTH * np.max(spectrum.floor) + 1e-30)
-    ratio, barred = 1 + spectrum.scene / floor, _radius(side) <= peaks.SLOW
+    ratio, barred = 1 + spectrum.scene / floor, _radius(side) <= SLOW
     ratio[0] = ratio[barred].max()  # it went out with the means
     deviations = -NormalDist().inv_cdf(peaks.FALSE_ALARMS / (side / 2))
     found = []
@@ -167,26 +168,31 @@ def find_line_peaks(spectrum: LineSpectrum, axis: int, longest: float = math.inf
         chance = peaks.chance_ratio(_averages(spectrum, passes), deviations)
         threshold = max(chance, 1 + peaks.MISFIT)
         for top in np.argsort(-smooth)[: np.count_nonzero(smooth > threshold)]:
-            valleys = np.flatnonzero(smooth <= peaks.valley_level(smooth[top], threshold))
+            valleys = np.flatnonzero(smooth <= valley_level(smooth[top], threshold))
             first = valleys[valleys < top].max(initial=-1) + 1
             hill = slice(first, valleys[valleys > top].min(initial=len(smooth)))
             if not barred[hill].any() and smooth[hill].max() <= smooth[top]:
                 barred[hill] = True
-                found += _describe(spectrum, hill, axis)
+                found += _describe(spectrum, int(top), hill, axis)
     found = [peak for peak in found if peaks.SHORTEST <= peak.wavelength < longest]
     return peaks.strongest(found, side)
 
 
-def _describe(spectrum: LineSpectrum, hill: slice, axis: int) -> list[Peak]:
-    """Place a peak at the centroid of its hill and the hill's feet."""
+def _describe(spectrum: LineSpectrum, top: int, hill: slice, axis: int) -> list[Peak]:
+    """Place a peak between bins by a mean shift under a Gaussian, from its hill's top."""
     taper, side = spectrum.taper, spectrum.taper.side
     foot = max(2, (hill.stop - hill.start) // 3)
     bins = np.arange(max(hill.start - foot, 2), min(hill.stop + foot, side // 2))
-    power = spectrum.scene[bins]
-    if (mass := power.sum()) <= 0 or not bins[0] <= (place := bins @ power / mass) <= bins[-1]:
-        return []
-    shifts = (bins - place) * spectrum.power[bins] / mass
-    noise = shifts @ shifts * taper.bin_correlation.sum() / spectrum.averages
+    power, place = spectrum.scene[bins], float(top)
+    sigma = max(1.0, min((hill.stop - hill.start) / 5, 0.1 * top))
+    for _ in range(20):
+        weights = np.exp(-0.5 * ((bins - place) / sigma) ** 2)
+        if min(mass := weights @ power, power.sum()) <= 0:
+            return []
+        place = float(np.clip(weights * bins @ power / mass, bins[0], bins[-1]))
+    slack = 1 - np.clip(weights * (bins - place) ** 2 @ power / mass / sigma**2, 0, 0.9)
+    shifts = weights * (bins - place) * spectrum.power[bins] / mass / slack
+    noise = shifts @ shifts * taper.bins_as_one / spectrum.averages
     along = np.eye(2)[axis]
     density, floor = float(power.max()), float(np.take(spectrum.floor, round(place)))
     peak = Peak(
@@ -195,7 +201,7 @@ def _describe(spectrum: LineSpectrum, hill: slice, axis: int) -> list[Peak]:
         width=np.zeros((2, 2)),
         density=density,
         floor=floor,
-        variance=float(2 * mass / side),
+        variance=float(2 * power.sum() / side),
         error=(1 + floor / density) / math.sqrt(spectrum.averages),
     )
     return [peak]

@@ -36,6 +36,11 @@ class Taper:
         return np.abs(self._transform(2)) ** 2
 
     @functools.cached_property
+    def bins_as_one(self) -> float:
+        """Along one axis, how many neighbouring bins are worth one independent bin."""
+        return float(self.bin_correlation.sum())
+
+    @functools.cached_property
     def kept(self) -> np.ndarray:
         """The share of a smooth spectrum that survives removing each segment's weighted mean."""
         return _surviving(*(np.outer(*[self._transform(power)] * 2) for power in (1, 2)))

@@ -72,7 +72,7 @@ def sum_periodograms(
     total = np.zeros((side, side // 2 + 1))
     cover, count = 0.0, 0
     energy = float(taper.profile @ taper.profile) ** 2 * side**2
-    for _, spectra, covers in transforms(block, taper, unit):
+    for spectra, covers in _transforms(block, taper, unit):
         used = covers >= LEAST_COVER
         if skip_shores:
             used &= ~is_shore(spectra, side, energy)
@@ -90,27 +90,19 @@ def is_shore(spectra: np.ndarray, side: int, energy: float) -> np.ndarray:
     return variance >= _SHORE + 200 / side**2  # the second term is room for speckle
 
 
-def transforms(
-    block: np.ndarray, taper: Taper, unit: float | None, *, centred: bool = False, margin: int = 0
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield batches of segments: their corners, their transforms, and their valid shares.
-
-    Batches without a valid pixel are left out. With `centred`, the block's values are deviations
-    already, and no mean is removed. Segments keep out of a `margin`, and corners count from within.
-    """
-    side = taper.side
-    corners = _corners(tuple(size - 2 * margin for size in block.shape), taper)
+def _transforms(
+    block: np.ndarray, taper: Taper, unit: float | None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield batches of segments' transforms with their valid shares, less any with no pixel."""
+    side, window, corners = taper.side, taper.profile, _corners(block.shape, taper)
     block = np.ascontiguousarray(block, np.float32)
     count = max(1, min(len(corners), _BATCH_PIXELS // side**2))
     batch = np.zeros((count, side, side), np.float32)
     for first in range(0, len(corners), len(batch)):
         part = corners[first : first + len(batch)]
-        window = taper.profile
-        covers = cut_segments(
-            block, part + margin, window, window, float(unit or 0), centred, batch
-        )
+        covers = cut_segments(block, part, window, window, float(unit or 0), batch)
         if covers.any():
-            yield part, fft.rfft2(batch)[: len(part)], covers
+            yield fft.rfft2(batch)[: len(part)], covers
 
 
 @functools.lru_cache(16)
@@ -137,7 +129,6 @@ def cut_segments(
     down: np.ndarray,
     window: np.ndarray,
     unit: float,
-    centred: bool,
     batch: np.ndarray,
 ) -> np.ndarray:
     """Fill `batch` with tapered deviations, zero where missing; return each one's valid share.
@@ -162,7 +153,7 @@ def cut_segments(
             total += down[i] * row_total
             weight += down[i] * row_weight
             energy += down[i] * down[i] * row_energy
-        mean = np.float32(0 if centred or weight == 0 else total / weight)
+        mean = np.float32(total / weight if weight else 0)
         divisor = unit if unit else mean
         covers[index] = energy / full if divisor > 0 else 0
         for i in range(len(down)):

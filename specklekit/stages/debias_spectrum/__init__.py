@@ -10,7 +10,6 @@ from specklekit.jobs.land import open_land
 from specklekit.jobs.reports import Report
 from specklekit.jobs.spectrum_files import Plane
 from specklekit.methods.spectra.debias import SpeckleCovariance, debias, measure_covariance
-from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.welch import Spectrum
 from specklekit.parameters.debias_spectrum import DebiasSpectrum
@@ -35,11 +34,15 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
         estimator, _ = spectra.plan(job, band, "intensity", segment, tiles=sample)
         segment = estimator.taper.side
         image = spectra.whole_spectrum(job, band, estimator, land)
-        speckle = models.chosen(parameters, _measure(job, image, targets(band)))
+        measured = _measure(job, image, targets(band))
+        _question_looks(job, band, measured)
+        speckle = models.chosen(parameters, measured)
         spectrum = debias(image, speckle)
-        peaks = find_peaks(spectrum, spectra.longest_wave(geometry))
+        peaks = spectra.sea_peaks(job, band, spectrum)
         described = [spectra.describe_peak(peak, geometry) for peak in peaks]
         reports.append(models.report(job, band, image, speckle, spectrum.variance, described))
+        if not (parameters.looks or parameters.uniform):
+            reports[-1]["looks"] = spectra.looks_of(job, band, speckle.looks)
         for peak in peaks:
             log.info("%s: waves of %s", band.name, wave_in_words(peak.frequency, geometry))
 
@@ -62,6 +65,16 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
     if polar:
         spectrum_files.write_polar(job, polar)
     return reports
+
+
+def _question_looks(job: Job[DebiasSpectrum], band: Band, measured: SpeckleCovariance) -> None:
+    """Interpolation smooths speckle, so the sensor's own looks are too few for the pixels."""
+    given = job.parameters.looks
+    if given and measured.looks > 1.1 * given and max(spectra.coarseness(job, band)) > 1:
+        job.warn(
+            f"{band.name}: is resampled, and its stored pixels have {measured.looks:.3g} looks, "
+            "so too much is removed; omit --looks"
+        )
 
 
 def _measure(job: Job[DebiasSpectrum], image: Spectrum, target: Band | None) -> SpeckleCovariance:

@@ -52,7 +52,7 @@ def report(
     peaks: list[Report],
 ) -> Report:
     """Describe a band whose scene has this `variance`, and warn if it cannot be so."""
-    log.info("%s: %.2f looks; variance %.3g", band.name, speckle.looks, variance)
+    log.info("%s: a floor of %.2f looks; variance %.3g", band.name, speckle.looks, variance)
     if variance < -0.1 * image.power.mean():
         job.warn(f"{band.name}: the speckle model removes more than the image holds; check --looks")
     return {
@@ -61,6 +61,7 @@ def report(
         "segment": image.taper.side,
         "model": "uniform" if job.parameters.uniform else job.parameters.model,
         "looks": speckle.looks,
+        "looks_used": speckle.looks,
         "speckle_correlation": speckle.neighbour_correlation,
         "independent_segments": image.averages,
         "image_variance": float(image.power.mean()),

@@ -14,7 +14,7 @@ from specklekit.jobs.land import open_land
 from specklekit.jobs.reports import Report
 from specklekit.methods.spectra.backdrop import cell_means
 from specklekit.methods.spectra.debias import debias, measure_covariance
-from specklekit.methods.spectra.peaks import Peak, find_peaks
+from specklekit.methods.spectra.peaks import Peak
 from specklekit.parameters.waves import Waves
 from specklekit.plots.captions import wave_in_words
 from specklekit.raster import ground
@@ -85,7 +85,7 @@ def _map_band(
     speckle = measure_covariance(image)
     spectrum = debias(image, speckle)
     no_sea = not total.power.segments and (land or cells["not homogeneous"])
-    peaks = [] if no_sea else find_peaks(spectrum, spectra.longest_wave(geometry))
+    peaks = [] if no_sea else spectra.sea_peaks(job, band, spectrum)
     senses, travels = _travel(job, plan, total, peaks)
     for peak, sense in zip(peaks, senses, strict=True):
         log.info("%s: waves of %s", band.name, wave_in_words(peak.frequency, geometry, sense))
@@ -99,7 +99,7 @@ def _map_band(
     return {
         "band": band.number,
         "scale": band.scale,
-        "looks": speckle.looks,
+        "looks": spectra.looks_of(job, band, speckle.looks),
         "cell": plan.cell,
         "segment": taper.side,
         "cells": cells.total(),

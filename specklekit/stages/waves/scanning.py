@@ -10,7 +10,8 @@ from specklekit.jobs import spectra
 from specklekit.jobs.cross_spectra import LookPlan, plan_looks
 from specklekit.jobs.job import Job
 from specklekit.methods.spectra.cells import Cell, Survey, longest_in, segment_for_cell
-from specklekit.methods.spectra.cross import CrossSum, Travel
+from specklekit.methods.spectra.cross import Travel
+from specklekit.methods.spectra.cross_sums import CrossSum
 from specklekit.methods.spectra.debias import Debiased, debias, measure_covariance
 from specklekit.methods.spectra.peaks import find_peaks
 from specklekit.methods.spectra.planning import Estimator
@@ -32,6 +33,7 @@ class MapPlan:
     estimator: Estimator
     sampled: Debiased
     looks: LookPlan | None
+    coarseness: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ def plan_map(job: Job[Waves], band: Band, land: Land | None) -> MapPlan:
     if (side := segment_for_cell(cell, estimator.taper.side, longest)) != estimator.taper.side:
         estimator, image = spectra.plan(job, band, "intensity", side, tiles=sample)
         spectrum = debias(image, measure_covariance(image))
-    return MapPlan(cell, estimator, spectrum, _looks(job, band, estimator))
+    return MapPlan(
+        cell, estimator, spectrum, _looks(job, band, estimator), spectra.coarseness(job, band)
+    )
 
 
 def _looks(job: Job[Waves], band: Band, estimator: Estimator) -> LookPlan | None:
@@ -87,7 +91,8 @@ def scan(job: Job[Waves], band: Band, land: Land | None, plan: MapPlan) -> Itera
     cell, estimator, looks = plan.cell, plan.estimator, plan.looks
     in_radar_geometry = job.source.grid.transform is None or not job.source.grid.crs
     azimuth = int(job.parameters.range_axis == "rows") if in_radar_geometry else None
-    survey = Survey.of(plan.sampled, azimuth, all_sea=land is not None)
+    floor = np.ascontiguousarray(plan.sampled.floor, np.float32)
+    survey = Survey(floor, find_peaks(plan.sampled), azimuth, land is not None, plan.coarseness)
 
     def work(block: Box) -> Findings:
         values, found = spectra.read_clean(band, estimator, block, land), Findings()

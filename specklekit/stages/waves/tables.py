@@ -3,10 +3,13 @@
 import contextlib
 import csv
 import json
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from specklekit.jobs.reports import Report, plain
+import numpy as np
+
+from specklekit.jobs.reports import Report
 
 COLUMNS = (
     *("band", "row", "col", "x", "y", "longitude", "latitude", "status", "valid_share", "system"),
@@ -47,8 +50,9 @@ def _feature(record: Report) -> Report:
 
 
 def _rounded(record: Report) -> Report:
-    values = {name: plain(record.get(name)) for name in COLUMNS}
+    values = {name: record.get(name) for name in COLUMNS}
     for name, value in values.items():
-        if isinstance(value, float):
-            values[name] = round(value, 8) if name in _POSITIONS else float(f"{value:.6g}")
+        if isinstance(value, float | np.floating):
+            value = round(float(value), 8) if name in _POSITIONS else float(f"{value:.6g}")
+            values[name] = value if math.isfinite(value) else None
     return values
