@@ -35,7 +35,13 @@ def run(job: Job[Compare]) -> list[Report]:
     results, files = job.source.radar_bands, named_files(job.parameters, "read")
     truth_file, noisy_file = files.get("truth"), files.get("noisy")
     truths = _counterparts(job, open_counterpart(job, truth_file) if truth_file else None)
-    inputs = _counterparts(job, _open_noisy(job, noisy_file) if noisy_file else None)
+    original = _open_noisy(job, noisy_file) if noisy_file else None
+    inputs = _counterparts(job, original)
+    if original and "THERMAL_NOISE" in job.source.tags.keys() - original.tags.keys():
+        job.warn(
+            f"{job.source.name}: has had thermal noise subtracted, which counts as bias here; "
+            "compare a result that was made without --denoise"
+        )
     reports = []
     for result, truth, noisy in zip(results, truths, inputs, strict=True):
         report: Report = {"band": result.number, "scale": result.scale}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from validation import landscapes
 from validation.landscapes import landscape, resampled
 from validation.measuring import forms
@@ -188,6 +189,25 @@ def test_coarse_rounding_and_correlated_speckle_are_no_resampling(cli, correlati
     amplitude = np.sqrt(landscapes.speckle(SMALL, 10, correlation, 3))
     for values in (amplitude, np.round(8 * amplitude).astype(np.uint8)):
         assert info(cli, values)[0]["oversampling"] == [1, 1]
+
+
+@pytest.mark.parametrize("looks", [4, None])
+def test_blurred_plots_are_no_knots_and_a_clean_image_is_not_oversampled(cli, looks):
+    plots = np.kron(np.random.default_rng(0).uniform(40, 220, (16, 16)), np.ones((16, 16)))
+    scene = (
+        plots * np.sqrt(speckle(SMALL, looks))
+        if looks
+        else landscapes.fields(np.random.default_rng(1), SMALL, 60)
+    )
+    blurred = ndimage.gaussian_filter(scene, 1 if looks else 1.5)
+    assert info(cli, blurred, "--scale", "amplitude")[0]["oversampling"] == [1, 1]
+
+
+def test_a_turned_and_interpolated_export_is_thinned_and_filtered(cli):
+    stored = resampled(landscape("calm", 4, shape=(160, 160)), (4, 4), "bilinear", 10)
+    report = cli("despeckle", write("in.tif", stored), "out.tif")
+    assert min(report["bands"][0]["oversampling"]) >= 3
+    assert looks_of(read("out.tif")) > 8 * 4
 
 
 @pytest.mark.parametrize("least", [-np.inf, 0, 1e-5])

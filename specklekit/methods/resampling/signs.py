@@ -18,6 +18,7 @@ _FAR = 16  # pixels apart, at which two values are equal by chance alone
 # Squared second differences over squared first ones: 3 for white speckle, 1.7 in a Sentinel-1 GRD.
 _MAY_BE_INTERPOLATED, _OVERSAMPLED, _WELL_SAMPLED = 1.55, 0.8, 2.0
 _JAGGEDEST = 4.6  # that ratio times the factor, at most, after any interpolation
+_GRAINY = 0.45  # speckle changes evenly everywhere (0.64), and a clean image only at its edges
 _SIGNIFICANT = 8.0  # the power of the knots' rhythm over that of its neighbours
 _STRAIGHT = 0.06  # cubic kernels miss a straight line by more than this share of the bend
 _ROOMY = 2.9  # from this factor on, some line lies over a pixel from every knot
@@ -52,13 +53,17 @@ def read_signs(tiles: Sequence[np.ndarray]) -> Signs:
         return Signs()
     factor = _knot_spacing([knot_profiles(tile) for tile in tiles_seen])
     if factor and jaggedness * factor < _JAGGEDEST:
-        return Signs("interpolated", factor, _is_linear(tiles, factor))
+        # A scene's own regular edges have a rhythm too, but there is detail between them.
+        halved = [tile[:: max(int(factor / 2), 1)] for tile in tiles_seen]
+        if _jaggedness(halved) < _MAY_BE_INTERPOLATED:
+            return Signs("interpolated", factor, _is_linear(tiles, factor))
     step = 1
     while jaggedness < _OVERSAMPLED and step + 1 < LARGEST:
         if not _jaggedness([tile[:: step + 1] for tile in tiles_seen]) < _WELL_SAMPLED:
             break
         step += 1
-    return Signs("oversampled", step) if step > 1 else Signs()
+    grainy = step > 1 and _evenness([tile[::step] for tile in tiles_seen]) > _GRAINY
+    return Signs("oversampled", step) if grainy else Signs()
 
 
 def line_changes(values: np.ndarray) -> np.ndarray:
@@ -141,6 +146,12 @@ def _jaggedness(tiles: Sequence[np.ndarray]) -> float:
         bends = np.diff(slopes, axis=0)
         squares += np.nansum(bends**2), np.nansum(slopes[1:] ** 2, where=bends == bends)
     return float(squares[0] / squares[1]) if squares[1] else np.inf
+
+
+def _evenness(tiles: Sequence[np.ndarray]) -> float:
+    """Return the squared mean of absolute differences over their mean square."""
+    steps = np.concatenate([np.abs(np.diff(tile.astype(float), axis=0)).ravel() for tile in tiles])
+    return float(np.nanmean(steps) ** 2 / np.nanmean(steps**2))
 
 
 def _knot_spacing(profiles: Sequence[np.ndarray]) -> float | None:
