@@ -20,7 +20,7 @@ from specklekit.methods import jit
 from specklekit.methods.blockwise import Pair
 from specklekit.methods.octaves import to_octaves
 
-_SPACING = 12  # pixels between nodes
+_SPACING = 14  # pixels between nodes
 #: How far the result at a pixel depends on the input and the estimate.
 REACH = 4 * _SPACING
 
@@ -29,7 +29,7 @@ _LAYER = 5
 _LAYERS = 8  # on each side of the scene's level: pixels beyond them count as equally bright
 _RANGE = 2.0 ** (_LAYER * _LAYERS)
 _LARGEST_RATIO = 12  # of input to estimate in the first step: more than that is a scatterer
-_CHANCE = 0.15  # a mean ratio this near to 1 may be speckle, and is left to the second step
+_CHANCE = 0.2  # a mean ratio this near to 1 may be speckle, and is left to the second step
 _LEAST_GAIN = 0.05
 _TINY = 1e-60
 
@@ -55,7 +55,7 @@ def keep_mean(
         scene, so that blocks with a margin of `REACH` give the same result as the whole.
     """
     planes = np.ascontiguousarray(observed), np.ascontiguousarray(estimate)
-    unit = np.float32(max(level, np.finfo(np.float32).tiny))
+    unit = np.float32(max(level, float(np.finfo(np.float32).tiny)))
     spans = _layer_spans(*planes, unit)
     darkest, brightest = spans[:, 0].min(), spans[:, 1].max()
     if darkest > brightest:
@@ -107,7 +107,7 @@ def _widened(extremes: np.ndarray) -> np.ndarray:
 
 
 @jit.inline
-def _relative(value: float, unit: np.float32) -> np.float32:
+def _relative(value: np.float32, unit: np.float32) -> np.float32:
     return min(max(value / unit, np.float32(1 / _RANGE)), np.float32(_RANGE))
 
 
@@ -122,7 +122,7 @@ def _membership(relative: np.float32, layer: int) -> np.float32:
 
 
 @jit.inline
-def _counts(observed: float, estimate: float) -> bool:
+def _counts(observed: np.float32, estimate: np.float32) -> np.bool_:
     return abs(observed - estimate) < np.float32(np.inf)
 
 

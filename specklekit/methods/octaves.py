@@ -14,14 +14,14 @@ _OCTAVE = 1 << 23
 
 
 @jit.inline
-def to_octaves(value: float) -> np.float32:
+def to_octaves(value: np.float32) -> np.float32:
     """Return about log₂ of a positive value."""
     bits = np.float32(value).view(np.int32)
     return np.float32(np.int32(bits - np.int32(_ONE))) * np.float32(1 / _OCTAVE)
 
 
 @jit.inline
-def from_octaves(octaves: float) -> np.float32:
+def from_octaves(octaves: np.float32) -> np.float32:
     """Undo `to_octaves`."""
     bits = np.int32(octaves * np.float32(_OCTAVE)) + np.int32(_ONE)
     return np.int32(bits).view(np.float32)

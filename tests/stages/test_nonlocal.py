@@ -129,14 +129,16 @@ def test_gives_a_finite_value_for_every_valid_pixel(looks):
 
 @each_model
 def test_nothing_beyond_the_halo_matters(model):
-    image = skimage.data.camera()[:300, :300] ** 2.0 * speckle_of(model, (300, 300))
-    image[20:280:40, 10:290] = np.nan
-    method, block = Nonlocal(model, 1e4), np.s_[140:160, 132:172]
+    method = Nonlocal(model, 1e4)
     halo = method.halo[0]
-    padded = image[140 - halo : 160 + halo, 132 - halo : 172 + halo].astype(np.float32)
+    top, left, side = halo + 16, halo + 8, 2 * halo + 52
+    image = skimage.data.camera()[:side, :side] ** 2.0 * speckle_of(model, (side, side))
+    image[20:-20:40, 10:-10] = np.nan
+    block = np.s_[top : top + 20, left : left + 36]
+    padded = image[top - halo : top + 20 + halo, left - halo : left + 36 + halo].astype(np.float32)
     valid = ~np.isnan(image[block])
     expected = method.whole(image)[block]
-    np.testing.assert_allclose(method(padded, (140, 132))[valid], expected[valid], rtol=1e-5)
+    np.testing.assert_allclose(method(padded, (top, left))[valid], expected[valid], rtol=1e-5)
 
 
 def test_blocks_and_threads_do_not_change_the_result(cli):

@@ -11,19 +11,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from specklekit.methods import mean_keeping
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.methods.gaps import fill_gaps
+from specklekit.methods.grain import Grain, local_surplus
 from specklekit.methods.nonlocal_filter.collaboration import Collaboration
 from specklekit.methods.nonlocal_filter.matching import STEP
 from specklekit.methods.nonlocal_filter.surroundings import (
+    PEAK_REACH,
     TARGET_REACH,
     clutter_level,
     local_mean,
-    speckle_ceiling,
+    lost_peaks,
     take_out_targets,
 )
 from specklekit.methods.nonlocal_filter.transform import PatchTransform, cosine_basis, wavelet_basis
-from specklekit.methods.speckle.model import Speckle, amplitude_speckle
+from specklekit.methods.speckle.model import Speckle
 
 _COARSE_GRAIN = 1.8  # pixels in a grain of speckle, above which 8 × 8 holds too few grains
 _BRIGHTEST = 1e18  # intensity over the scene's level: single precision must hold its sums
@@ -32,12 +35,12 @@ _FILL_DEPTH = 8  # enough for a group of whole patches around a lone valid pixel
 _GUIDE_STEPS = 12  # whole numbers to a standard deviation of speckle
 # A mirror image repeats its noise, which would pass for structure unless it counted for more.
 _MIRROR_VARIANCE = 2.5
+_COLOUR_DOUBT = 0.1  # a measured spectrum may touch zero
 
 # Box windows, applied in turn.
 _BASE_WINDOWS = (3, 3)
 _GUIDE_WINDOWS = (5,)
-_BLUR_WINDOWS = (3, 3)
-_GAIN_WINDOWS = (15, 15)
+_LEVEL_WINDOW, _SURPLUS_WINDOW = 9, 17
 
 
 @dataclass(frozen=True)
@@ -65,18 +68,20 @@ class Nonlocal(BlockFilter):
         Its looks and correlation decide every setting.
     level
         A typical intensity of the scene, as `typical_level` measures it.
+    shown_looks
+        What `grain.shown_looks` finds in the scene, to make up for looks that are wrong.
     """
 
     step = (STEP, STEP)
     block = (1024, 1024)
     bytes_per_pixel = 110
 
-    def __init__(self, speckle: Speckle, level: float = 1.0):
-        self.looks, self.level = speckle.looks, level
-        #: The mean of the amplitude's speckle, and its standard deviation over that mean.
-        self._mean, deviation = amplitude_speckle(self.looks)
-        self._contrast = deviation / self._mean
-        self._ceiling = speckle_ceiling(self.looks)
+    def __init__(self, speckle: Speckle, level: float = 1.0, shown_looks: float | None = None):
+        self._grain = Grain.of(speckle, shown_looks)
+        self.looks, self.level = self._grain.looks, level
+        self._mean, self._contrast = self._grain.mean, self._grain.contrast
+
+        self._shares = _share_beyond(speckle, _LEVEL_WINDOW), _share_beyond(speckle, 3)
 
         grain = max(float(speckle.correlation().sum()), 1.0)
         self._settings = settings = _COARSE if grain > _COARSE_GRAIN else _FINE
@@ -92,11 +97,11 @@ class Nonlocal(BlockFilter):
         self._wiener = Collaboration(second, speckle, doubt, members=32, radius=16)
 
         # Pixels around a block that each stage must see, working back from the result.
-        self._wiener_margin = _reach(_GAIN_WINDOWS + _BLUR_WINDOWS) + self._wiener.reach
+        self._wiener_margin = mean_keeping.REACH + PEAK_REACH + self._wiener.reach
         self._threshold_margin = (
             self._wiener_margin + _reach(_GUIDE_WINDOWS) + self._thresholds.reach
         )
-        preparation = _reach(_GUIDE_WINDOWS + _BASE_WINDOWS) + TARGET_REACH + 2 * _FILL_DEPTH
+        preparation = _reach((_LEVEL_WINDOW, _SURPLUS_WINDOW)) + TARGET_REACH + 2 * _FILL_DEPTH
         self.halo = (_whole_steps(self._threshold_margin + preparation),) * 2
 
     @staticmethod
@@ -111,8 +116,12 @@ class Nonlocal(BlockFilter):
         fill_gaps(observed, _FILL_DEPTH)
         del relative
         intensity, target_share = take_out_targets(observed, self.looks)
-        amplitude = self._mean_amplitude(intensity, mirrored=np.isnan(padded))
-        clutter = self._restore_intensity(amplitude, intensity)
+        missing = np.isnan(padded)
+        clutter = np.square(self._mean_amplitude(intensity, mirrored=missing) / self._mean)
+        peaks = lost_peaks(intensity, clutter)
+        intensity[missing] = np.nan
+        corner = origin[0] - self.halo[0], origin[1] - self.halo[1]
+        clutter = self._grain.finish(intensity - peaks, clutter, 1.0, corner) + peaks
         result = self.core((1 - target_share) * clutter + target_share * observed)
         largest = np.finfo(np.float32).max
         return np.clip(result * np.float64(self.level), -largest, largest).astype(np.float32)
@@ -122,9 +131,10 @@ class Nonlocal(BlockFilter):
         amplitude = np.sqrt(np.maximum(intensity, 0))
         base = self._mean * np.sqrt(clutter_level(intensity, self.looks, *_BASE_WINDOWS))
         base = np.maximum(base, _DARKEST_AMPLITUDE)
-        variance = np.where(mirrored, _MIRROR_VARIANCE, np.float32(1)) * self._contrast**2
-
         fine_noise = amplitude - local_mean(amplitude, 3)
+        surplus = self._surplus(amplitude, fine_noise)
+        variance = np.where(mirrored, _MIRROR_VARIANCE, surplus) * self._contrast**2
+
         pilot = self._thresholds(
             self._logarithm(amplitude, base),
             self._guide(amplitude - 0.6 * fine_noise, base, self._threshold_margin),
@@ -137,6 +147,15 @@ class Nonlocal(BlockFilter):
         guide = self._guide(0.3 * pilot + 0.7 * softened, base, self._wiener_margin)
         estimate = self._wiener(amplitude, guide, variance * np.square(pilot), pilot)
         return np.maximum(estimate, 0.3 * pilot)  # ringing beside bright land can reach zero
+
+    def _surplus(self, amplitude: np.ndarray, fine_noise: np.ndarray) -> np.ndarray:
+        """Return how far the speckle around each pixel exceeds its model."""
+        level = np.maximum(local_mean(amplitude, _LEVEL_WINDOW), _DARKEST_AMPLITUDE)
+        whole, fine = (
+            local_mean(np.square(detail / level), _SURPLUS_WINDOW) / (share * self._contrast**2)
+            for detail, share in zip((amplitude - level, fine_noise), self._shares, strict=True)
+        )
+        return local_surplus(whole, fine)
 
     def _logarithm(self, amplitude: np.ndarray, base: np.ndarray) -> np.ndarray:
         """Return log amplitude, with the logarithm's tangent at `base` standing in for it.
@@ -159,23 +178,13 @@ class Nonlocal(BlockFilter):
         rim = self.halo[0] - margin
         return np.pad(guide[rim:-rim, rim:-rim], rim, constant_values=np.nan)
 
-    def _restore_intensity(self, amplitude: np.ndarray, observed: np.ndarray) -> np.ndarray:
-        """Turn mean amplitude into mean intensity, which exceeds its square.
 
-        The excess is the contrast, mean square over squared mean, that the filter took out. It is
-        measured, and not assumed from the looks, so the level holds where the looks are wrong or
-        where fine texture went with the speckle. Both contrasts are taken against a slight blur of
-        the estimate, so that edges and bright objects hardly count.
-        """
-
-        def contrast(squares: np.ndarray) -> np.ndarray:
-            mean = local_mean(np.sqrt(np.maximum(squares, 0)), *_GAIN_WINDOWS)
-            return local_mean(squares, *_GAIN_WINDOWS) / np.square(np.maximum(mean, 0.5))
-
-        squared = np.square(amplitude)
-        kept = squared / np.square(local_mean(amplitude, *_BLUR_WINDOWS))
-        removed = np.clip(observed / squared, -self._ceiling, self._ceiling)
-        return squared * contrast(kept * removed) / contrast(kept)
+def _share_beyond(speckle: Speckle, window: int) -> float:
+    """Return the share of the speckle's variance that lies about the mean of a box window."""
+    frequencies = np.fft.fftfreq(64)
+    passed = np.sinc(window * frequencies) / np.sinc(frequencies)
+    colour = speckle.spectrum(frequencies, frequencies) + _COLOUR_DOUBT
+    return float(np.average(np.square(1 - np.outer(passed, passed)), weights=colour))
 
 
 def _reach(windows: tuple[int, ...]) -> int:

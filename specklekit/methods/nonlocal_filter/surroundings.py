@@ -7,9 +7,12 @@ import numpy as np
 from specklekit.methods.classic import Boxcar
 
 TARGET_REACH = 5
+PEAK_REACH = 8
 
 _FALSE_ALARMS = 1e-8  # the share of speckle that begins to pass for a target
 _ROOT = 8
+_PROMINENT = 1.5  # times its surroundings: from here to twice as much, a pixel becomes a peak
+_PEAK_SPECKLE = 3.0  # times a peak's estimate: this much of its input may be speckle
 
 
 def local_mean(plane: np.ndarray, *sizes: int) -> np.ndarray:
@@ -47,3 +50,13 @@ def take_out_targets(intensity: np.ndarray, looks: float) -> tuple[np.ndarray, n
     with np.errstate(all="ignore"):
         share = np.nan_to_num(np.clip(intensity / (speckle_ceiling(looks) * clutter) - 1, 0, 1))
     return np.where(share > 0, (1 - share) * intensity + share * clutter, intensity), share
+
+
+def lost_peaks(intensity: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """Return the power that the estimate lacks at scatterers too weak or crowded to be targets.
+
+    They are the pixels that stand out in the estimate, and still more in the input.
+    """
+    prominence = estimate / local_mean(estimate, 2 * PEAK_REACH + 1)
+    share = np.clip(prominence / _PROMINENT - 1, 0, 1)
+    return share * np.maximum(intensity - _PEAK_SPECKLE * estimate, 0)
