@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from specklekit._errors import UsageError
-from specklekit.parameters.base import Filter
+from specklekit.parameters.base import Despeckler
 from specklekit.parameters.options import (
     LOOKS,
     READ_FILE,
@@ -16,7 +16,7 @@ from specklekit.parameters.options import (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bkf(Filter):
+class Bkf(Despeckler):
     """Despeckle with the adaptive block Kalman filter.
 
     It suits land, sea and sonar scenes, and needs no options: the looks, the speckle's correlation

@@ -1,61 +1,100 @@
 """bkf: measure the speckle and the scene's model on a sample, then filter cell by cell."""
 
-import functools
-
 import numpy as np
 from rasterio.errors import RasterioError
 
 from specklekit._errors import DataError
-from specklekit.jobs.filtering import filter_bands, noise_domain
+from specklekit.jobs.filtering import Designed, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.methods.bkf.blur import LARGEST_PSF, unit_psf
-from specklekit.methods.bkf.degradation import Degradation
 from specklekit.methods.bkf.filter import AmplitudeKalman, BlockKalman
-from specklekit.methods.speckle.model import amplitude_speckle
+from specklekit.methods.bkf.model import Model
+from specklekit.methods.blockwise import Pair
 from specklekit.parameters.bkf import Bkf
 from specklekit.raster.band import Band, Domain
 from specklekit.raster.opening import cause, open_dataset
 
 _TILES = 16  # a model has few coefficients, and its sample is read before any thread can start
+_UNSURE = 0.04  # an error this large in the speckle's variance moves the intensity by 4%
+
+#: For each cell of a band: how many valid pixels it has, and the model at its end.
+_Models = dict[Pair, tuple[int, Model]]
 
 
 def run(job: Job[Bkf]) -> list[Report]:
     """Filter every band."""
     given = job.parameters
     psf = _read_psf(job) if given.psf else None
-    linear = bool(given.noise_std or given.psf)
-    domain = noise_domain(job, speckle_given=given.speckle_std is not None, linear_given=linear)
-    return filter_bands(job, functools.partial(_design, job, domain, psf), domain)
+    factor, linear = given.speckle_std is not None, bool(given.noise_std or given.psf)
+    domain = noise_domain(job, speckle_given=factor, linear_given=linear)
+    identified: dict[int, _Models] = {}
+
+    def design(band: Band) -> Designed:
+        method, findings = _whole(job, band, domain, psf) if factor or linear else _plain(job, band)
+        if given.preset == "paper":
+            models = identified[band.number] = {}
+            method.on_model = lambda cell, pixels, model: models.update({cell: (pixels, model)})
+        return method, findings | {"model": _model_report(method.model)}
+
+    reports = filter_bands(job, design, domain, as_stored=factor or linear)
+    for report in reports:
+        if models := identified.get(report["band"]):
+            report["identified_model"] = _identified_report(models)
+    return reports
 
 
-def _design(
-    job: Job[Bkf], domain: Domain, psf: np.ndarray | None, band: Band
-) -> tuple[BlockKalman, Report]:
+def _plain(job: Job[Bkf], band: Band) -> tuple[BlockKalman, Report]:
+    """Design the filter for speckle alone."""
     given = job.parameters
-    tiles = band.sample(domain, count=_TILES)
-    if given.speckle_std is not None:
-        degradation = Degradation(given.speckle_mean, given.speckle_std, given.noise_std, psf)
-        method = BlockKalman(tiles, degradation, given.order, given.preset)
-        return method, _model_report(method)
-
-    job.check_domain(band, "intensity")
     speckle = job.speckle(band, given.looks)
-    if given.noise_std or psf is not None:
-        amplitude = domain == "stored" and band.scale == "amplitude"
-        mean, std = amplitude_speckle(speckle.looks) if amplitude else (1.0, speckle.looks**-0.5)
-        measured = given.looks is None
-        degradation = Degradation(mean, std, given.noise_std, psf, speckle, as_observed=measured)
-        method = BlockKalman(tiles, degradation, given.order, given.preset)
+    tiles = band.sample("intensity", count=_TILES)
+    method = AmplitudeKalman(tiles, speckle, given.order, given.preset)
+    return method, {"looks": speckle.looks, "speckle_correlation": speckle.neighbour_correlation}
+
+
+def _whole(
+    job: Job[Bkf], band: Band, domain: Domain, psf: np.ndarray | None
+) -> tuple[BlockKalman, Report]:
+    """Design the filter for speckle, blur and additive noise."""
+    # Its fit and its transforms take longer to import than a small image takes to filter.
+    from specklekit.methods.bkf.restoration import RestoringKalman, Stated
+
+    given = job.parameters
+    if given.speckle_std is not None:
+        stated = Stated("factor", given.noise_std, psf, None, given.speckle_mean, given.speckle_std)
     else:
-        method = AmplitudeKalman(tiles, speckle, given.order, given.preset)
-    findings = {"looks": speckle.looks, "speckle_correlation": speckle.neighbour_correlation}
-    return method, findings | _model_report(method)
+        job.check_domain(band, "intensity")
+        amplitude = domain == "stored" and band.scale == "amplitude"
+        stated = Stated(
+            "amplitude" if amplitude else "intensity", given.noise_std, psf, given.looks
+        )
+    method = RestoringKalman(band.sample(domain, count=_TILES), stated, given.order, given.preset)
+    found = method.found
+    findings: Report = {}
+    if stated.scale != "factor":
+        findings |= {"looks": method.looks, "speckle_correlation": found.correlation}
+    if psf is not None:
+        findings |= {"speckle_blurred": found.blurred, "noise_std_found": method.noise_std}
+    if stated.scale == "amplitude" and found.speckle_error > _UNSURE:
+        job.warn(
+            f"{band.name}: the blur and the noise hide the speckle, so its {method.looks:.2f} "
+            "looks are a guess, and the level may be several percent off; give --looks"
+        )
+    return method, findings
 
 
-def _model_report(method: BlockKalman) -> Report:
-    model = method.model
-    return {"model": {"lags": model.lattice.lags[1:], "coefficients": model.coefficients}}
+def _model_report(model: Model) -> Report:
+    return {"lags": model.lattice.lags[1:], "coefficients": model.coefficients}
+
+
+def _identified_report(models: _Models) -> Report:
+    """Return the mean of the cells' last models, and how they scatter about it."""
+    pixels, found = zip(*(models[cell] for cell in sorted(models)), strict=True)
+    coefficients = np.array([model.coefficients for model in found])
+    mean = np.average(coefficients, axis=0, weights=pixels)
+    spread = np.sqrt(np.average(np.square(coefficients - mean), axis=0, weights=pixels))
+    return _model_report(found[0]) | {"coefficients": mean, "spread": spread, "cells": len(found)}
 
 
 def _read_psf(job: Job[Bkf]) -> np.ndarray:

@@ -138,15 +138,16 @@ def test_block_recursion_equals_the_scalar_one(order):
 @pytest.mark.parametrize("blur", [{(0, 0): 1.0}, BLUR], ids=["sharp", "blurred"])
 @pytest.mark.parametrize("order", [1, 2])
 def test_filter_agrees_with_dense_equations_17(order, blur):
-    model, speckle_mean, ratio, share = model_of(order), 0.75, 4.0, 0.6
+    model, speckle_mean, ratio = model_of(order), 0.75, 4.0
     scene, drive = ar_field(MODELS[order], (64, 160), seed=1)
     y = speckle_mean * scene + np.random.default_rng(2).normal(0, 0.4, scene.shape)
     noise = speckle_mean**2 / ratio
-    speckle_power = share * noise / sum(tap**2 for tap in blur.values())
-    expected = dense_filter(y, order, blur, drive, speckle_mean, speckle_power, (1 - share) * noise)
+    speckle_power = 0 if blur is BLUR else 0.6 * noise  # the filter's H makes all noise white
+    additive = noise - speckle_power
+    expected = dense_filter(y, order, blur, drive, speckle_mean, speckle_power, additive)
 
     taps = model.lattice.taps(weights_of(blur, model.lattice.lags))
-    sweep = IdentifyingSweep(model, Observation(model.lattice, taps, share), confidence=1.0)
+    sweep = IdentifyingSweep(model, Observation(model.lattice, taps), confidence=1.0)
     estimate, _ = sweep(plane(y / speckle_mean), at_ratio(y.shape, ratio), plane(0 * y))
     steady = np.s_[24:60, 48:112]
     np.testing.assert_allclose(estimate[steady], expected[steady], atol=1e-3)

@@ -7,125 +7,115 @@ run. The four passes start from the four corners, so no lag or streak of one dir
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.blur import blur_power, equaliser, softened
-from specklekit.methods.bkf.frames import Contrast, Frame
-from specklekit.methods.bkf.gains import ladder_position
+from specklekit.methods.bkf.frames import VARIANCE_SIGMA, Contrast, Frame
+from specklekit.methods.bkf.gains import ladder_place
 from specklekit.methods.bkf.lattice import Lattice
-from specklekit.methods.bkf.model import FREQUENCIES
-from specklekit.methods.bkf.planes import convolve, smooth
+from specklekit.methods.bkf.model import Model, transfer
+from specklekit.methods.bkf.orientation import DIRECTIONS, blend, oriented
+from specklekit.methods.bkf.planes import gaussian, smooth
 from specklekit.methods.bkf.survey import Survey
 from specklekit.methods.bkf.sweep import Sweep
+from specklekit.methods.grain import surplus_at
 
-#: The scan direction for gradients at 0°, 45°, 90° and 135° from the columns' axis to the rows'.
-_DIRECTIONS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
-_ANISOTROPY = 6.0
-_WHITE_FLOOR = 0.02  # keeps an oriented model's poles away from the unit circle
-
-_PILOT_SIGMA = 1.0
-_ENERGY_SIGMA = 2.5
-_ENERGY_LOST = 1.5  # the pilot is smoother than the scene
-_LEAST_RATIO = 0.005
-_FAINT_GRADIENT = 0.012  # squared, over the noise's variance: below this there is no direction
+_FINE_SIGMA = 1.0  # a blur that takes away the finest detail, which is mostly noise
+_PILOT_SIGMA = 0.7
+_ENERGY_SIGMA = 3.5
+_ENERGY_LOST = 1.4  # the pilot is smoother than the scene
+_LEAST_RATIO = 0.003  # detail too faint for a local variance to show is still worth a little gain
+_CHANCE = 0.06  # of the noise's variance, for each pixel by which its grain is wider than one
 
 
 class BestPreset:
     """Estimates the scene from a plane without gaps, in the survey's units."""
 
     def __init__(self, survey: Survey, lattice: Lattice):
-        self._survey = survey
-        colour, psf = survey.noise.colour, survey.psf
-        if psf is not None:
-            colour = 1 / softened(blur_power(psf) / survey.noise.spectrum)
-        self._pilot = Sweep.design(lattice, survey.spectrum, colour, (1, 1))
+        self._survey, noise = survey, survey.noise
+        self._pilot = Sweep.design(lattice, survey.spectrum, noise.colour, (1, 1))
         self._oriented = [
-            Sweep.design(lattice, _oriented(survey.spectrum, turn * np.pi / 4), colour, direction)
-            for turn, direction in enumerate(_DIRECTIONS)
+            Sweep.design(lattice, oriented(survey.spectrum, turn), noise.colour, direction)
+            for turn, direction in enumerate(DIRECTIONS)
         ]
-        self._equaliser = None
-        if psf is not None:
-            assumed = self._pilot.observation.equivalent_noise
-            self._equaliser = equaliser(psf, survey.spectrum, survey.noise.spectrum, assumed)
-        # A blur acts on the values as they are, so it rules out a frame that varies quickly.
-        self._contrast = Contrast(survey.noise) if survey.positive and psf is None else None
+        self._contrast = Contrast(noise) if survey.positive else None
+        blur = transfer(np.outer(gaussian(_FINE_SIGMA), gaussian(_FINE_SIGMA)))
+        self._fine_share = np.float32(np.mean(np.abs(1 - blur) ** 2 * noise.spectrum))
+        # A window holds fewer grains of coarse speckle, so chance raises its variance further.
+        self._doubt = np.float32(1 + _CHANCE * (np.sqrt(np.mean(noise.spectrum**2)) - 1))
         self.model = self._pilot.model
 
-    def __call__(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        contrast, noise = self._contrast, self._survey.noise
-        targets = contrast.targets(values) if contrast else 0
-        values = values - targets
+    def __call__(self, values: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, Model]:
+        """Return the estimate, and the model, which this preset leaves as it was fitted."""
+        if contrast := self._contrast:
+            guide = contrast.guide(values)
+            targets = contrast.targets(values, guide)
+            values = values - targets
+            pilot, surplus = self._first_pass(values, contrast.from_observed(values, guide))
+            calm = contrast.calmed(pilot, guide, _PILOT_SIGMA)
+            del guide
+            estimate = self._second_pass(values, contrast.from_estimate(calm), pilot, calm, surplus)
+            targets *= self._survey.target_gain
+            estimate += targets
+        else:
+            frame = Frame.local_mean(values)
+            pilot, surplus = self._first_pass(values, frame)
+            estimate = self._second_pass(values, frame, pilot, smooth(pilot, _PILOT_SIGMA), surplus)
+        return estimate, self.model
 
-        frame = contrast.from_observed(values) if contrast else Frame.local_mean(values)
-        position, _ = frame.local_statistics(values, noise)
-        if self._equaliser is not None:
-            values = frame.out_of(convolve(frame.into(values), self._equaliser))
-        pilot = frame.out_of(self._pilot(frame.into(values), position))
+    def _first_pass(self, values: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pilot, and the factor by which the noise exceeds its model.
 
-        calm = smooth(pilot, _PILOT_SIGMA)
-        frame = contrast.from_estimate(calm) if contrast else frame
-        variance = noise.at_level(calm)
-        energy = smooth(np.square(frame.into(pilot)), _ENERGY_SIGMA) * np.square(frame.unit)
-        position = ladder_position(_ENERGY_LOST * energy / variance + _LEAST_RATIO)
+        Speckle that passed for detail would be combed into a maze by the oriented passes.
+        """
+        residual = frame.into(values)
+        fine = smooth(residual, _FINE_SIGMA)
+        fine -= residual
+        position, surplus = _split_variance(
+            smooth(np.square(residual), VARIANCE_SIGMA),
+            smooth(np.square(fine, out=fine), VARIANCE_SIGMA),
+            frame.noise_variance(values, self._survey.noise),
+            self._fine_share,
+            self._doubt,
+        )
+        return frame.out_of(self._pilot(residual, position)), surplus
+
+    def _second_pass(
+        self,
+        values: np.ndarray,
+        frame: Frame,
+        pilot: np.ndarray,
+        calm: np.ndarray,
+        surplus: np.ndarray,
+    ) -> np.ndarray:
+        """Run the oriented passes. `pilot` and `surplus` are overwritten."""
+        variance = np.multiply(surplus, self._survey.noise.at_level(calm), out=surplus)
+        energy = smooth(np.square(frame.into(pilot), out=pilot), _ENERGY_SIGMA)
+        position = _place_of_energy(energy, frame.unit, variance)
         residual = frame.into(values)
         estimates = [sweep(residual, position) for sweep in self._oriented]
-        return frame.out_of(_blend(estimates, calm, variance)) + targets * self._survey.target_gain
-
-
-def _oriented(spectrum: np.ndarray, angle: float) -> np.ndarray:
-    """Weaken the wavenumbers that do not point along `angle`."""
-    down, right = np.meshgrid(2 * np.pi * FREQUENCIES, 2 * np.pi * FREQUENCIES, indexing="ij")
-    # Periodic stand-ins for the squared wavenumber, and for its part along the angle.
-    whole = np.sin(down / 2) ** 2 + np.sin(right / 2) ** 2
-    along = (np.sin(angle) * np.sin(down / 2)) ** 2 + (np.cos(angle) * np.sin(right / 2)) ** 2
-    along += np.sin(2 * angle) * np.sin(down) * np.sin(right) / 4
-    oriented = spectrum / (1 + _ANISOTROPY * (whole - along) / (along + 0.01))
-    return oriented + _WHITE_FLOOR * oriented.mean()
-
-
-def _blend(estimates: list[np.ndarray], scene: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Weight each oriented estimate by how well it suits the scene's structure tensor."""
-    products = np.zeros((3, *scene.shape), np.float32)
-    _gradient_products(scene, products)
-    tensor = tuple(smooth(product, _ENERGY_SIGMA).ravel() for product in products)
-    blend = _weigh(tuple(estimate.ravel() for estimate in estimates), tensor, variance.ravel())
-    return blend.reshape(scene.shape)
+        return frame.out_of(blend(estimates, calm, variance))
 
 
 @jit.kernel
-def _gradient_products(scene: np.ndarray, products: np.ndarray) -> None:
-    """Store g², g² cos 2θ and g² sin 2θ for a gradient of size g at angle θ."""
-    for row in range(1, scene.shape[0] - 1):
-        above, line, below = scene[row - 1, 1:], scene[row], scene[row + 1, 1:]
-        size, cosine, sine = products[0, row, 1:], products[1, row, 1:], products[2, row, 1:]
-        for k in range(line.size - 2):
-            down, right = below[k] - above[k], line[k + 2] - line[k]
-            size[k] = right * right + down * down
-            cosine[k] = right * right - down * down
-            sine[k] = (right + right) * down
+def _split_variance(
+    total: np.ndarray,
+    fine: np.ndarray,
+    noise: np.ndarray,
+    fine_share: np.float32,
+    doubt: np.float32,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pixel's place on the ladder of gains (eq. 21), and its surplus of noise."""
+    position, surplus = np.empty(total.shape, np.float32), np.empty(total.shape, np.float32)
+    for k in range(total.size):
+        whole = total.flat[k] / noise.flat[k]
+        surplus.flat[k] = more = surplus_at(whole, fine.flat[k] / (noise.flat[k] * fine_share))
+        ratio = max(whole / (more * doubt) - np.float32(1), np.float32(0))
+        position.flat[k] = ladder_place(ratio + np.float32(_LEAST_RATIO))
+    return position, surplus
 
 
 @jit.kernel
-def _weigh(
-    estimates: tuple[np.ndarray, ...],
-    tensor: tuple[np.ndarray, ...],
-    variance: np.ndarray,
-) -> np.ndarray:
-    """The weight of the estimate for angle φ is (1 + coherence · cos 2(θ − φ))⁴."""
-    size, cosine, sine = tensor
-    at_0, at_45, at_90, at_135 = estimates
-    one = np.float32(1)
-    result = np.empty(variance.size, np.float32)  # made here, it is known to overlap no input
-    for k in range(result.size):
-        scale = one / (size[k] + np.float32(_FAINT_GRADIENT) * variance[k])
-        c, s = cosine[k] * scale, sine[k] * scale
-        w_0, w_90 = _fourth_power(one + c), _fourth_power(one - c)
-        w_45, w_135 = _fourth_power(one + s), _fourth_power(one - s)
-        total = w_0 * at_0[k] + w_45 * at_45[k] + w_90 * at_90[k] + w_135 * at_135[k]
-        result[k] = total / (w_0 + w_45 + w_90 + w_135)
-    return result
-
-
-@jit.inline
-def _fourth_power(value: np.float32) -> np.float32:
-    """`value ** 4` would be worked out in double precision."""
-    square = value * value
-    return square * square
+def _place_of_energy(energy: np.ndarray, unit: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    position = np.empty(energy.shape, np.float32)
+    for k in range(position.size):
+        ratio = energy.flat[k] * (unit.flat[k] * unit.flat[k] / noise.flat[k])
+        position.flat[k] = ladder_place(np.float32(_ENERGY_LOST) * ratio + np.float32(_LEAST_RATIO))
+    return position

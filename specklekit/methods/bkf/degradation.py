@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.bkf.blur import blur_power
 from specklekit.methods.bkf.model import FREQUENCIES, GRID
 from specklekit.methods.speckle.model import Speckle
 
@@ -15,7 +14,7 @@ _LEAST_NOISE = 1e-12  # of the scene's typical power: keeps ratios finite in a n
 
 @dataclass(frozen=True)
 class Degradation:
-    """y = (γ x) ∗ h + v.
+    """y = γ x + v, which is what remains of eq. 13 once a blur has been undone.
 
     Attributes
     ----------
@@ -23,52 +22,32 @@ class Degradation:
         Of γ.
     noise_std
         Of v.
-    psf
-        h, from `unit_psf`.
-    correlation
-        Gives the colour of γ; its looks are not used.
-    as_observed
-        The speckle was measured on y, so its figures already include the blur and v.
+    colour
+        The spectrum of all the noise together, from `floored`; None if it is white.
     steady_targets
         Point targets have γ = 1, as in a radar image.
+    sharpened
+        A blur has been undone, which is what gave the noise its colour.
     """
 
     speckle_mean: float = 1.0
     speckle_std: float = 0.0
     noise_std: float = 0.0
-    psf: np.ndarray | None = None
-    correlation: Speckle | None = None
-    as_observed: bool = False
+    colour: np.ndarray | None = None
     steady_targets: bool = False
+    sharpened: bool = False
 
 
 @dataclass(frozen=True)
 class Noise:
     """The noise in y: its variance is `speckle` · E[y]² + `additive`.
 
-    `colour` is its spectrum, with unit mean, or None if it is white. `blurred_share` of the
-    variance has passed through the PSF.
+    `colour` is its spectrum, with unit mean, or None if it is white.
     """
 
     speckle: float
     additive: float
     colour: np.ndarray | None = None
-    blurred_share: float = 0.0
-
-    @classmethod
-    def of(cls, speckle: float, additive: float, colour: np.ndarray | None) -> "Noise":
-        """Mix speckle of a colour with white additive noise, as they are where E[y] is 1."""
-        if colour is None or not speckle:
-            return cls(speckle, additive)
-        share = speckle / (speckle + additive)
-        return cls(speckle, additive, share * colour + 1 - share)
-
-    @classmethod
-    def through(cls, psf: np.ndarray, speckle: float, additive: float) -> "Noise":
-        """Return the noise of eq. 13, in which white speckle passes through the PSF."""
-        speckle *= float(np.square(psf).sum())
-        mixed = cls.of(speckle, additive, blur_power(psf) / blur_power(psf).mean())
-        return cls(speckle, additive, mixed.colour, speckle / (speckle + additive))
 
     @property
     def spectrum(self) -> np.ndarray:
@@ -76,17 +55,27 @@ class Noise:
 
     def at_level(self, level: np.ndarray) -> np.ndarray:
         """Return the variance where E[y] is `level`."""
-        return self.speckle * np.square(level) + (self.additive + _LEAST_NOISE)
+        variance = np.square(level)
+        variance *= self.speckle
+        variance += self.additive + _LEAST_NOISE
+        return variance
 
     def at_power(self, power: np.ndarray) -> np.ndarray:
-        """Return the variance where the mean of y² is `power` (eqs 19 and 21)."""
+        """Return the variance where the mean of y² is `power` (eqs 19 and 21), in its place."""
         share = self.speckle / (1 + self.speckle)
-        return share * power + ((1 - share) * self.additive + _LEAST_NOISE)
+        power *= share
+        power += (1 - share) * self.additive + _LEAST_NOISE
+        return power
 
 
-def speckle_colour(speckle: Speckle | None) -> np.ndarray | None:
+def speckle_colour(speckle: Speckle) -> np.ndarray | None:
     """Return the unit-mean spectrum of correlated speckle, or None for white."""
-    if speckle is None or not (speckle.between_rows or speckle.between_columns):
+    return floored(speckle.spectrum(FREQUENCIES, FREQUENCIES))
+
+
+def floored(spectrum: np.ndarray) -> np.ndarray | None:
+    """Return a noise's spectrum with unit mean and no zeros, or None if it is white."""
+    if np.ptp(spectrum) <= 1e-6 * spectrum.max():
         return None
-    colour = speckle.spectrum(FREQUENCIES, FREQUENCIES) + _COLOUR_FLOOR
+    colour = spectrum / spectrum.mean() + _COLOUR_FLOOR
     return colour / colour.mean()

@@ -1,27 +1,27 @@
 """The block Kalman filter as the engine sees it."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from specklekit.methods.bkf.best import BestPreset
-from specklekit.methods.bkf.degradation import Degradation
+from specklekit.methods.bkf.degradation import Degradation, speckle_colour
 from specklekit.methods.bkf.lattice import Lattice
+from specklekit.methods.bkf.model import Model
 from specklekit.methods.bkf.paper import PaperPreset
-from specklekit.methods.bkf.survey import survey
+from specklekit.methods.bkf.survey import divided, survey
 from specklekit.methods.blockwise import BlockFilter, Pair
 from specklekit.methods.gaps import fill_gaps
-from specklekit.methods.speckle.model import Speckle, amplitude_speckle
-from specklekit.methods.speckle.patches import cut_patches
+from specklekit.methods.grain import Grain, shown_looks
+from specklekit.methods.speckle.model import Speckle
 
 _PRESETS: dict[str, type[BestPreset | PaperPreset]] = {"best": BestPreset, "paper": PaperPreset}
-_RUN_IN = 24  # pixels in which the recursion forgets how it started
+_RUN_IN = 26  # pixels in which the recursion and the local statistics forget how they started
 _LEAST_SHARE = 0.05  # of the observed value: speckle never raises a pixel twenty-fold
 
 
 class BlockKalman(BlockFilter):
-    """Estimates x from y = (γ x) ∗ h + v, with statistics taken from `tiles` of y.
+    """Estimates x from y = γ x + v, with statistics taken from `tiles` of y.
 
     A recursive filter remembers without limit, so it restarts in the halo of each cell of a fixed
     grid. That makes the result independent of how the scene is cut into blocks.
@@ -38,12 +38,14 @@ class BlockKalman(BlockFilter):
         preset: str = "best",
     ):
         lattice = Lattice(order)
-        self.halo = (_RUN_IN, max(32, 16 + lattice.rim))
+        self.halo = (_RUN_IN + lattice.height, max(32, _RUN_IN + lattice.rim))
         self.survey = survey(tiles, degradation)
         self._preset = _PRESETS[preset](self.survey, lattice)
         self._speckle_mean = degradation.speckle_mean
         #: The image model that the filter starts from.
         self.model = self._preset.model
+        #: Told of each cell: where it lies, how many valid pixels it has, and its last model.
+        self.on_model: Callable[[Pair, int, Model], None] = lambda *_: None
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         shape = self.core(padded).shape
@@ -52,19 +54,26 @@ class BlockKalman(BlockFilter):
         for top in range(0, shape[0], height):
             for left in range(0, shape[1], width):
                 cell = padded[top : top + height + 2 * rows, left : left + width + 2 * columns]
-                result[top : top + height, left : left + width] = self._cell(cell)
+                part = result[top : top + height, left : left + width]
+                if pixels := np.count_nonzero(~np.isnan(self.core(cell))):
+                    corner = origin[0] + top - rows, origin[1] + left - columns
+                    estimate, model = self._cell(cell, corner)
+                    part[...] = self.core(estimate)
+                    self.on_model(corner, int(pixels), model)
+                else:
+                    part[...] = np.nan
         return result
 
-    def _cell(self, cell: np.ndarray) -> np.ndarray:
+    def _cell(self, cell: np.ndarray, corner: Pair) -> tuple[np.ndarray, Model]:
+        """Return the estimate of a cell and its halo, which starts at `corner`, and its model."""
         valid = ~np.isnan(cell)
-        if not self.core(valid).any():
-            return self.core(cell)
-        values = self.survey.in_units(cell)
+        values = divided(cell, self.survey.unit)
         fill_gaps(values)
-        estimate = self.core(self._preset(values, valid))
+        estimate, model = self._preset(values, valid)
         if self.survey.never_negative:  # a linear estimate can undershoot beside a bright edge
-            estimate = np.maximum(estimate, _LEAST_SHARE * self.core(values))
-        return estimate * np.float32(self.survey.unit / self._speckle_mean)
+            np.maximum(estimate, _LEAST_SHARE * values, out=estimate)
+        estimate *= np.float32(self.survey.unit / self._speckle_mean)
+        return estimate, model
 
 
 class AmplitudeKalman(BlockKalman):
@@ -73,30 +82,21 @@ class AmplitudeKalman(BlockKalman):
     def __init__(
         self, tiles: Sequence[np.ndarray], speckle: Speckle, order: int = 2, preset: str = "best"
     ):
-        amplitudes = [_root(tile) for tile in tiles]
-        mean, std = amplitude_speckle(speckle.looks)
-        # The mean of amplitude speckle is 1/√(1 + contrast²). An image with less speckle than
-        # claimed must not be brightened for what it does not have.
-        contrast = min(std / mean, 1.1 * _contrast(amplitudes))
-        mean_seen = 1 / math.hypot(1, contrast)
+        self._grain = grain = Grain.of(speckle, shown_looks(tiles, speckle))
         degradation = Degradation(
-            mean_seen, mean_seen * std / mean, correlation=speckle, steady_targets=True
+            grain.mean,
+            grain.mean * grain.contrast,
+            colour=speckle_colour(speckle),
+            steady_targets=True,
         )
-        super().__init__(amplitudes, degradation, order, preset)
+        super().__init__([_root(tile) for tile in tiles], degradation, order, preset)
+        self._level = (self.survey.unit / grain.mean) ** 2
 
-    def _cell(self, cell: np.ndarray) -> np.ndarray:
-        return np.square(super()._cell(_root(cell)))
+    def _cell(self, cell: np.ndarray, corner: Pair) -> tuple[np.ndarray, Model]:
+        amplitude, model = super()._cell(_root(cell), corner)
+        intensity = np.square(amplitude, out=amplitude)
+        return self._grain.finish(cell, intensity, self._level, corner), model
 
 
 def _root(intensity: np.ndarray) -> np.ndarray:
     return np.sqrt(np.clip(intensity, 0, np.inf))
-
-
-def _contrast(tiles: Sequence[np.ndarray]) -> float:
-    """Return the usual ratio of standard deviation to mean, in small patches."""
-    patches = np.concatenate([cut_patches(tile, 16) for tile in tiles]).reshape(-1, 256)
-    patches = patches[patches.mean(axis=1) > 0]  # which leaves out those with NaN
-    if len(patches):
-        return float(np.median(patches.std(axis=1, dtype=float) / patches.mean(axis=1)))
-    pixels = np.concatenate([tile[tile > 0] for tile in tiles])
-    return float(pixels.std(dtype=float) / pixels.mean()) if pixels.size else 0.0

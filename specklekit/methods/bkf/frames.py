@@ -1,21 +1,24 @@
 """Making an image fit the filter's model, which has zero mean and is locally stationary."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from specklekit.methods import jit
 from specklekit.methods.bkf.degradation import Noise
-from specklekit.methods.bkf.gains import ladder_position
+from specklekit.methods.bkf.edges import median_of_nine, smooth_within
 from specklekit.methods.bkf.planes import smooth
+from specklekit.methods.octaves import from_octaves, to_octaves
 
 #: The widths, in pixels, of the Gaussian windows for the local mean and the local variance.
 MEAN_SIGMA = 5.0
 VARIANCE_SIGMA = 5.0
 
-_LEAST_RATIO = 0.01  # detail too faint for a local variance to show is still worth a little gain
-_CONTRAST = 2.0  # the most that a baseline may differ from the pixels round it
-_GUIDE_SIGMA = 1.0
-_SPILL, _SPILL_SIGMA = 0.06, 1.5  # the logarithm of an excess that noise alone may give
+_GUIDE_SIGMA, _FIRST_SIGMA, _SECOND_SIGMA = 1.0, 8.0, 7.0
+_CONTRAST = 1.0  # octaves: the most that a first baseline may differ from the pixels round it
+_SECOND_EDGE = 0.87  # octaves: a step this high in the pilot is an edge, and not noise
+_LIFT = 0.7  # standard deviations of additive noise
 _TARGET_RAMP = 0.4  # a target is taken out gradually, from the threshold to this much above it
 
 
@@ -24,74 +27,119 @@ class Frame:
     """The filter sees (y − `baseline`) / `unit`."""
 
     baseline: np.ndarray
-    unit: np.ndarray | np.float32
+    unit: np.ndarray
 
     @classmethod
     def local_mean(cls, values: np.ndarray) -> "Frame":
-        return cls(smooth(values, MEAN_SIGMA), np.float32(1))
+        return cls(smooth(values, MEAN_SIGMA), np.ones_like(values))
 
     def into(self, values: np.ndarray) -> np.ndarray:
-        return (values - self.baseline) / self.unit
+        residual = values - self.baseline
+        residual /= self.unit
+        return residual
 
     def out_of(self, residual: np.ndarray) -> np.ndarray:
-        return residual * self.unit + self.baseline
+        """Turn a residual back into values, in place."""
+        residual *= self.unit
+        residual += self.baseline
+        return residual
 
-    def local_statistics(self, values: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
-        """Return each pixel's place on the ladder of gains, and the noise's variance (eq. 21)."""
-        variance = smooth(noise.at_power(np.square(values)) / np.square(self.unit), VARIANCE_SIGMA)
-        total = smooth(np.square(self.into(values)), VARIANCE_SIGMA)
-        return ladder_position(np.clip(total / variance - 1, 0, np.inf) + _LEAST_RATIO), variance
+    def noise_variance(self, values: np.ndarray, noise: Noise) -> np.ndarray:
+        """Return the local variance of the noise, as the filter sees it (eqs 19 and 21)."""
+        variance = noise.at_power(np.square(values))
+        variance /= self.unit
+        variance /= self.unit
+        return smooth(variance, VARIANCE_SIGMA)
 
 
 class Contrast:
     """Frames for a positive scene that has features far brighter than their surroundings.
 
     Beside a ship or a coast, a plain local mean is far too high, and the bright side's noise
-    swamps the dark side: both make halos. These frames follow strong edges, and measure the
-    residual against the local level.
+    swamps the dark side: both make halos. These frames average each side of a strong edge apart,
+    and measure the residual against the local level. So the filter never meets the edge, and
+    neither rings nor lets through the speckle beside it.
+
+    A *guide* is the brightness of each pixel's close surroundings, in octaves.
     """
 
     def __init__(self, noise: Noise):
         #: Added to the image, so that logarithms and ratios ignore what is nearly black.
-        self._lift = float(0.05 + 2 * np.sqrt(noise.additive))
+        self._lift = np.float32(0.05 + _LIFT * math.sqrt(noise.additive))
         #: Speckle rarely exceeds its surroundings by this factor.
-        self._threshold = float((1 + 2 * np.sqrt(noise.speckle)) ** 2)
+        self._threshold = np.float32((1 + 2 * math.sqrt(noise.speckle)) ** 2)
+        #: Additive noise rarely adds more than this.
+        self._margin = np.float32(4 * math.sqrt(noise.additive))
         #: The mean of speckle over its geometric mean.
-        self._skew = float((1 + noise.speckle) ** 0.6)
+        self._skew = np.float32((1 + noise.speckle) ** 0.6)
+        #: Speckle alone rarely makes a step of this many octaves in a median of nine pixels.
+        self._edge = 1.6 + 3 * math.sqrt(noise.speckle)
 
-    def targets(self, values: np.ndarray) -> np.ndarray:
+    def guide(self, values: np.ndarray) -> np.ndarray:
+        """Return the guide of an observed image. Its median says where the strong edges are."""
+        octaves = _lifted_octaves(values, self._lift)
+        median = median_of_nine(octaves)
+        np.minimum(octaves, median + np.log2(self._threshold), out=octaves)
+        return smooth_within(octaves, median, _GUIDE_SIGMA, self._edge)
+
+    def targets(self, values: np.ndarray, guide: np.ndarray) -> np.ndarray:
         """Return what point targets add to their surroundings. A linear filter would smear them."""
-        lifted = self._lifted(values)
-        around = np.exp(smooth(np.log(lifted), _GUIDE_SIGMA)) * self._skew
-        share = np.clip(
-            (lifted / around - self._threshold) / (_TARGET_RAMP * self._threshold), 0, 1
-        )
-        return share * (lifted - around)
+        return _excess(values, guide, self._lift, self._skew, self._threshold, self._margin)
 
-    def from_observed(self, values: np.ndarray) -> Frame:
+    def from_observed(self, values: np.ndarray, guide: np.ndarray) -> Frame:
         """Return a frame for a first pass."""
-        guide = smooth(np.log(self._lifted(values)), _GUIDE_SIGMA)
-        unit = _near(guide, smooth(guide, MEAN_SIGMA) - guide)
+        wide = smooth_within(guide, guide, _FIRST_SIGMA, self._edge)
+        unit = _level_near(wide, guide, np.float32(_CONTRAST))
         # A geometric mean of speckle is low, by a factor that the pixels themselves give.
-        unit *= np.clip(smooth((values + self._lift) / unit, MEAN_SIGMA), 0.5, 1.25 * self._skew)
-        return Frame(unit - self._lift, unit)
+        ratio = np.add(values, self._lift, out=wide)
+        ratio /= unit
+        unit *= np.clip(smooth(ratio, MEAN_SIGMA), 0.5, 1.25 * self._skew, out=ratio)
+        return Frame(np.subtract(unit, self._lift, out=ratio), unit)
+
+    def calmed(self, pilot: np.ndarray, guide: np.ndarray, sigma: float) -> np.ndarray:
+        """Smooth the result of a first pass, but not across strong edges."""
+        return smooth_within(pilot, guide, sigma, self._edge)
 
     def from_estimate(self, scene: np.ndarray) -> Frame:
         """Return a frame for a second pass."""
-        guide = np.log(self._lifted(scene))
-        excess = smooth(guide, MEAN_SIGMA) - guide
-        # What spills onto the dark side of an edge would count as detail, and let speckle through.
-        excess -= smooth(np.clip(excess - _SPILL, 0, np.inf), _SPILL_SIGMA)
-        unit = _near(guide, excess)
-        return Frame(unit - self._lift, unit)
-
-    def _lifted(self, values: np.ndarray) -> np.ndarray:
-        return np.clip(values + self._lift, self._lift / 2, np.inf)
+        guide = _lifted_octaves(scene, self._lift)
+        wide = smooth_within(guide, guide, _SECOND_SIGMA, _SECOND_EDGE)
+        unit = _level_near(wide, guide, np.float32(_CONTRAST))
+        return Frame(np.subtract(unit, self._lift, out=wide), unit)
 
 
-def _near(guide: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """Return exp(`guide` + `excess`), but within `_CONTRAST` of exp(`guide`)."""
-    reach = np.float32(np.log(_CONTRAST))
-    level = np.clip(excess, -reach, reach, out=excess)
-    level += guide
-    return np.exp(level, out=level)
+@jit.kernel
+def _lifted_octaves(values: np.ndarray, lift: np.float32) -> np.ndarray:
+    result = np.empty(values.shape, np.float32)
+    for k in range(result.size):
+        result.flat[k] = to_octaves(max(values.flat[k] + lift, lift * np.float32(0.5)))
+    return result
+
+
+@jit.kernel
+def _level_near(octaves: np.ndarray, guide: np.ndarray, reach: np.float32) -> np.ndarray:
+    """Return the level that `octaves` stands for, but within `reach` of the guide's."""
+    result = np.empty(guide.shape, np.float32)
+    for k in range(result.size):
+        near = guide.flat[k]
+        result.flat[k] = from_octaves(min(max(octaves.flat[k], near - reach), near + reach))
+    return result
+
+
+@jit.kernel
+def _excess(
+    values: np.ndarray,
+    guide: np.ndarray,
+    lift: np.float32,
+    skew: np.float32,
+    threshold: np.float32,
+    margin: np.float32,
+) -> np.ndarray:
+    """Return the part of each value that stands above what noise makes of its surroundings."""
+    zero, one = np.float32(0), np.float32(1)
+    result = np.empty(values.shape, np.float32)
+    for k in range(result.size):
+        lifted, around = values.flat[k] + lift, from_octaves(guide.flat[k]) * skew
+        above = lifted / (around * threshold + margin) - one
+        result.flat[k] = min(max(above / np.float32(_TARGET_RAMP), zero), one) * (lifted - around)
+    return result

@@ -5,7 +5,6 @@ noise's. So gains are worked out once, for a ladder of such ratios, and the filt
 Here the scene has unit variance and the noise 1/ratio.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from specklekit.methods import jit
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import Model, covariance, response
+from specklekit.methods.octaves import to_octaves
 
 _LOWEST, _RUNG = -8, 2  # in octaves
 RATIOS = 2.0 ** (_LOWEST + _RUNG * np.arange(13))
@@ -21,13 +21,19 @@ _ITERATIONS = 40
 _PAST_REACH = 4  # pixels round the state: older observations barely change its covariance
 
 
-def ladder_position(ratio: np.ndarray) -> np.ndarray:
-    """Turn signal-to-noise ratios into fractional indices of `RATIOS`, in place."""
-    np.clip(ratio, np.float32(RATIOS[0]), np.float32(RATIOS[-1]), out=ratio)
-    np.log(ratio, out=ratio)  # numpy vectorises log2 for AVX-512 only
-    ratio *= 1 / (_RUNG * math.log(2))
-    ratio -= _LOWEST / _RUNG
-    return ratio
+@jit.inline
+def ladder_place(ratio: np.float32) -> np.float32:
+    """Turn a signal-to-noise ratio into a fractional index of `RATIOS`."""
+    within = min(max(ratio, np.float32(RATIOS[0])), np.float32(RATIOS[-1]))
+    return (to_octaves(within) - np.float32(_LOWEST)) * np.float32(1 / _RUNG)
+
+
+@jit.kernel
+def ladder_position(ratios: np.ndarray) -> np.ndarray:
+    """Turn a plane of ratios into their `ladder_place`, in place."""
+    for k in range(ratios.size):
+        ratios.flat[k] = ladder_place(ratios.flat[k])
+    return ratios
 
 
 @jit.inline
@@ -38,14 +44,10 @@ def rung_below(position: float, rungs: int) -> int:
 
 @dataclass(frozen=True)
 class Observation:
-    """Y = H S + noise (eq. 14), where `taps` define H.
-
-    A share of the noise's variance, `blurred_share`, passes through H too; the rest is white.
-    """
+    """Y = H S + white noise (eq. 14), where `taps` define H."""
 
     lattice: Lattice
     taps: np.ndarray
-    blurred_share: float = 0.0
 
     @classmethod
     def direct(cls, lattice: Lattice) -> "Observation":
@@ -53,24 +55,20 @@ class Observation:
         return cls(lattice, lattice.taps(np.eye(len(lattice.lags))[0]))
 
     @classmethod
-    def causal(cls, lattice: Lattice, power: np.ndarray, blurred_share: float = 0) -> "Observation":
+    def causal(cls, lattice: Lattice, power: np.ndarray) -> "Observation":
         """Return the causal, invertible H whose power response is nearest to `power`."""
         inverse = Model.fit(lattice, 1 / power)
         taps = inverse.whitener / np.sqrt(inverse.drive * np.mean(1 / power))
-        return cls(lattice, taps, blurred_share)
+        return cls(lattice, taps)
 
     @property
-    def equivalent_noise(self) -> np.ndarray:
-        """The spectrum of the noise that would be as harmful if there were no blur."""
-        power = np.abs(response(self.taps)) ** 2
-        return self.blurred_share / power.mean() + (1 - self.blurred_share) / power
+    def is_direct(self) -> bool:
+        return np.array_equal(self.taps, self.direct(self.lattice).taps)
 
     def gain(self, prior: np.ndarray, ratio: float) -> tuple[np.ndarray, np.ndarray]:
         """Return K (eq. 17d) and R_Z (eq. 19) for the prior covariance P_b."""
-        blur, share = self.lattice.matrix(self.taps), self.blurred_share
-        blurred = blur @ blur.T / np.square(self.taps).sum()
-        noise = share * blurred + (1 - share) * np.eye(self.lattice.size)
-        innovation = blur @ prior @ blur.T + noise / ratio
+        blur = self.lattice.matrix(self.taps)
+        innovation = blur @ prior @ blur.T + np.eye(self.lattice.size) / ratio
         return np.linalg.solve(innovation, blur @ prior).T, innovation
 
 

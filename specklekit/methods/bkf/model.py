@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from specklekit.methods import jit
+from specklekit.methods.bkf.blur import transfer_at
 from specklekit.methods.bkf.lattice import Lattice
 
 GRID = 64
@@ -78,11 +79,7 @@ def centred(taps: np.ndarray) -> np.ndarray:
 
 def transfer(kernel: np.ndarray) -> np.ndarray:
     """Return the frequency response of a centred kernel."""
-    down, along = (
-        np.exp(-2j * np.pi * np.outer(FREQUENCIES, np.arange(side) - side // 2))
-        for side in kernel.shape
-    )
-    return down @ kernel @ along.T
+    return transfer_at(kernel, FREQUENCIES, FREQUENCIES)
 
 
 def response(taps: np.ndarray) -> np.ndarray:

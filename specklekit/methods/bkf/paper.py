@@ -1,41 +1,40 @@
 """The published filter: one causal pass, with its gain and its model adapted block by block."""
 
-import functools
-
 import numpy as np
 
-from specklekit.methods.bkf.blur import blur_power, equaliser, softened
-from specklekit.methods.bkf.frames import Frame
-from specklekit.methods.bkf.gains import Observation
+from specklekit.methods.bkf.frames import VARIANCE_SIGMA, Frame
+from specklekit.methods.bkf.gains import Observation, ladder_position
 from specklekit.methods.bkf.identification import IdentifyingSweep
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import Model, centred
-from specklekit.methods.bkf.planes import convolve
+from specklekit.methods.bkf.planes import convolve, smooth
 from specklekit.methods.bkf.survey import Survey
 
 # The starting model comes from the whole scene, so it should outweigh the first few strips.
 _CONFIDENCE = 1e4
+_LEAST_RATIO = 0.01  # detail too faint for a local variance to show is still worth a little gain
 
 
 class PaperPreset:
     """Estimates the scene from a plane without gaps, in the survey's units."""
 
     def __init__(self, survey: Survey, lattice: Lattice):
-        self._survey = survey
+        self._noise = noise = survey.noise
         self.model = Model.fit(lattice, survey.spectrum)
-        observation, self._filters = Observation.direct(lattice), []
-        if (psf := survey.psf) is not None:
-            noise = survey.noise
-            observation = Observation.causal(
-                lattice, softened(blur_power(psf)), noise.blurred_share
-            )
-            sharpen = equaliser(psf, survey.spectrum, noise.spectrum, observation.equivalent_noise)
-            self._filters = [sharpen, centred(observation.taps)]
+        observation = Observation.direct(lattice)
+        if survey.sharpened and noise.colour is not None:
+            # Eq. 14 wants a small causal blur under white noise. This one makes the noise white.
+            observation = Observation.causal(lattice, 1 / noise.colour)
+        self._blur = None if observation.is_direct else centred(observation.taps)
         self._sweep = IdentifyingSweep(self.model, observation, _CONFIDENCE)
 
-    def __call__(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    def __call__(self, values: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, Model]:
+        """Return the estimate, and the model as it has been identified by the end of the pass."""
         frame = Frame.local_mean(values)
-        position, variance = frame.local_statistics(values, self._survey.noise)
-        observed = functools.reduce(convolve, self._filters, frame.into(values))
-        estimate, _ = self._sweep(observed, position, valid / variance)
-        return frame.out_of(estimate)
+        observed, variance = frame.into(values), frame.noise_variance(values, self._noise)
+        total = smooth(np.square(observed), VARIANCE_SIGMA)
+        position = ladder_position(np.maximum(total / variance - 1, 0) + _LEAST_RATIO)  # eq. 21
+        if self._blur is not None:
+            observed = convolve(observed, self._blur)
+        estimate, model = self._sweep(observed, position, valid / variance)
+        return frame.out_of(estimate), model

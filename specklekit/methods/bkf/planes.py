@@ -16,19 +16,23 @@ def smooth(plane: np.ndarray, sigma: float) -> np.ndarray:
     A wide one changes so slowly that most of its rows are interpolated.
     """
     result = np.empty_like(plane)
-    _separable(_checked(plane), _gaussian(sigma), max(1, round(sigma / 1.6)), result)
+    _separable(_checked(plane), gaussian(sigma), max(1, round(sigma / 1.6)), result)
     return result
 
 
 def convolve(plane: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """Convolve with a centred kernel of odd size. The plane is mirrored at its edges."""
-    padded = np.pad(_checked(plane), [(side // 2,) * 2 for side in kernel.shape], "reflect")
-    turned = kernel[::-1, ::-1]
-    rows, columns = np.nonzero(turned)
-    result = np.empty_like(plane)
-    starts = (rows * padded.shape[1] + columns).astype(np.int64)
-    _correlate(padded, starts, turned[rows, columns].astype(np.float32), result)
-    return result
+    """Convolve with a small centred kernel of odd size, where it lies wholly within the plane.
+
+    The rest of the result is finite but meaningless. No pass of the filter reaches it.
+    """
+    rows, columns = np.nonzero(kernel)
+    starts = (kernel.shape[0] // 2 - rows) * plane.shape[1] + kernel.shape[1] // 2 - columns
+    first, last = max(-starts.min(), 0), plane.size - max(starts.max(), 0)
+    result = np.empty(plane.size, np.float32)
+    result[:first] = result[last:] = 0
+    weights = kernel[rows, columns].astype(np.float32)
+    _correlate(_checked(plane).ravel(), starts + first, weights, result[first:last])
+    return result.reshape(plane.shape)
 
 
 def _checked(plane: np.ndarray) -> np.ndarray:
@@ -38,7 +42,8 @@ def _checked(plane: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def _gaussian(sigma: float) -> np.ndarray:
+def gaussian(sigma: float) -> np.ndarray:
+    """Return the taps of `smooth` along one axis."""
     reach = round(2.6 * sigma)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return (weights / weights.sum()).astype(np.float32)
@@ -69,7 +74,6 @@ def _separable(plane: np.ndarray, weights: np.ndarray, stride: int, result: np.n
 
 @jit.kernel
 def _correlate(
-    padded: np.ndarray, starts: np.ndarray, weights: np.ndarray, result: np.ndarray
+    values: np.ndarray, starts: np.ndarray, weights: np.ndarray, result: np.ndarray
 ) -> None:
-    for row in range(result.shape[0]):
-        weighted_sum(result[row], padded[row:], starts, weights, NARROWEST)
+    weighted_sum(result, values, starts, weights, NARROWEST)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.bkf.blur import blur_power
-from specklekit.methods.bkf.degradation import Degradation, Noise, speckle_colour
+from specklekit.methods.bkf.degradation import Degradation, Noise
 from specklekit.methods.bkf.frames import MEAN_SIGMA, VARIANCE_SIGMA
 from specklekit.methods.bkf.model import FREQUENCIES, GRID, mirrored
 from specklekit.methods.bkf.planes import smooth
@@ -34,53 +33,47 @@ class Survey:
         Whether the image does too.
     target_gain
         Offsets the division of a result by E[γ], for point targets that do not fade.
+    sharpened
+        As in `Degradation`.
     """
 
     unit: float
     noise: Noise
     spectrum: np.ndarray
-    psf: np.ndarray | None
     positive: bool
     never_negative: bool
     target_gain: float
-
-    def in_units(self, values: np.ndarray) -> np.ndarray:
-        return _divided(values, self.unit)
+    sharpened: bool
 
 
 def survey(tiles: Sequence[np.ndarray], degradation: Degradation) -> Survey:
     """Measure tiles of the observed image, in which NaN is missing. Some pixel must be valid."""
-    sizes = np.abs(np.concatenate([tile.ravel()[:: 1 + tile.size // 4999] for tile in tiles]))
-    unit = float(np.median(sizes[sizes > 0].astype(float))) if (sizes > 0).any() else 1.0
-    planes = [_Plane.of(_divided(tile, unit)) for tile in tiles if not np.isnan(tile).all()]
-    psf = degradation.psf
+    unit = typical_size(tiles)
+    planes = [_Plane.of(divided(tile, unit)) for tile in tiles if not np.isnan(tile).all()]
 
     speckle = float(degradation.speckle_std / degradation.speckle_mean) ** 2
     additive = float(min(degradation.noise_std / unit, _LARGEST)) ** 2
-    if degradation.as_observed:
-        speckle = max(speckle - additive, speckle / 10)
-    noise = Noise.of(speckle, additive, speckle_colour(degradation.correlation))
-    observed = _spectrum(planes, noise)
-    if psf is not None and speckle and not degradation.as_observed:
-        # Eq. 13 blurs the speckle with the scene, but in some images it comes after the blur.
-        # To sharpen those as if it came before would bury the scene.
-        blurred = Noise.through(psf, speckle, additive)
-        rivals = [(noise, observed), (blurred, _spectrum(planes, blurred))]
-        noise, observed = min(rivals, key=lambda rival: _misfit(psf, *rival))
-
+    noise = Noise(speckle, additive, degradation.colour)
     below = sum(np.count_nonzero((plane.mean < 0) & plane.valid) for plane in planes)
     return Survey(
         unit,
         noise,
-        _scene_spectrum(observed, noise, psf),
-        psf,
+        _scene_spectrum(_spectrum(planes, noise), noise),
         positive=bool(below <= 0.1 * sum(np.count_nonzero(plane.valid) for plane in planes)),
         never_negative=all(plane.values.min() >= 0 for plane in planes),
         target_gain=float(degradation.speckle_mean) if degradation.steady_targets else 1.0,
+        sharpened=degradation.sharpened,
     )
 
 
-def _divided(values: np.ndarray, unit: float) -> np.ndarray:
+def typical_size(tiles: Sequence[np.ndarray]) -> float:
+    """Return the median magnitude of the values that are not zero."""
+    sizes = np.abs(np.concatenate([tile.ravel()[:: 1 + tile.size // 4999] for tile in tiles]))
+    return float(np.median(sizes[sizes > 0].astype(float))) if (sizes > 0).any() else 1.0
+
+
+def divided(values: np.ndarray, unit: float) -> np.ndarray:
+    """Return values over their typical size, within what single precision can square."""
     with np.errstate(over="ignore"):
         ratio = values / np.float32(unit)
     return np.clip(ratio, -_LARGEST, _LARGEST, out=ratio)
@@ -118,24 +111,13 @@ def _spectrum(planes: Sequence[_Plane], noise: Noise) -> np.ndarray:
     return power / expected
 
 
-def _misfit(psf: np.ndarray, noise: Noise, observed: np.ndarray) -> float:
-    """Compare the image with the noise where the PSF passes least, and little else remains."""
-    passed = blur_power(psf)
-    stopped = passed <= np.quantile(passed, 0.25)
-    return abs(np.log((observed[stopped].mean() + 1e-12) / noise.spectrum[stopped].mean()))
-
-
-def _scene_spectrum(observed: np.ndarray, noise: Noise, psf: np.ndarray | None) -> np.ndarray:
-    """Take out the noise and the blur, and leave a spectrum that is positive everywhere."""
+def _scene_spectrum(observed: np.ndarray, noise: Noise) -> np.ndarray:
+    """Take out the noise, and leave a spectrum that is positive everywhere."""
     excess = observed - noise.spectrum
     excess = (excess + mirrored(excess)) / 2
     for axis in (0, 1, 0, 1):  # or clipping at zero would turn scatter into false power
         excess = (np.roll(excess, 1, axis) + 2 * excess + np.roll(excess, -1, axis)) / 4
     excess = np.maximum(excess, 0)
-    if psf is not None:
-        # Where sharpening raises the noise, the little that shows of the scene is mostly error.
-        raised = noise.spectrum / blur_power(psf)
-        excess /= blur_power(psf) * (1 + (raised / raised[0, 0] / 4) ** 2)
     floor = _FLOOR * noise.spectrum + _UNPREDICTABLE * excess.mean()
     return excess + floor + _PRIOR_VARIANCE * _ordinary_spectrum()
 

@@ -32,7 +32,8 @@ class Sweep:
     def __init__(self, model: Model, observation: Observation, direction: Pair):
         lattice = model.lattice
         self.model, self.observation, self.direction = model, observation, direction
-        self._whitener = centred(observation.taps)[:: direction[0], :: direction[1]]
+        whitener = centred(observation.taps)[:: direction[0], :: direction[1]]
+        self._whitener = None if observation.is_direct else whitener
         priors = exact_priors(model, observation)
         #: K for each of `RATIOS`.
         self.gains = np.stack(
@@ -88,7 +89,7 @@ class Sweep:
         The estimate is zero on a rim where no whole state fits.
         """
         lattice = self.model.lattice
-        if np.count_nonzero(self._whitener) > 1:
+        if self._whitener is not None:
             observed = convolve(observed, self._whitener)
         strips, blocks, offsets = lattice.walk(observed.shape, self.direction)
         estimate = np.zeros(observed.size + LANES, np.float32)  # a vector may overhang the end

@@ -1,0 +1,97 @@
+"""Undoing any blur before the filter, whose own blur (eq. 14) is small and causal.
+
+The speckled scene γx is estimated from y by Wiener's filter, and the speckle is left in. Since y
+depends on x only through γx, nothing is lost by removing the speckle afterwards; and by then the
+local mean and the local statistics have been deblurred too.
+"""
+
+import functools
+
+import numpy as np
+
+from specklekit.methods import fft
+from specklekit.methods.bkf.blur import transfer_at
+from specklekit.methods.bkf.diagnosis import Diagnosis, scene_shape
+from specklekit.methods.blockwise import Pair
+from specklekit.methods.gaps import fill_gaps
+
+_DETAIL = 2.0  # the scene's variance where there is detail to restore, over its mean variance
+_TRUST = 3e-4  # no PSF is known so well that less of its power can be restored
+_GAP = 32  # pixels between a plane and its periodic copy
+_MOST_STEPS = 20
+_SETTLED = 1e-3  # a step that takes less than this from the whitened variance is the last
+
+
+class Sharpener:
+    """The inverse of a PSF, for an image whose values are typically near 1."""
+
+    def __init__(self, psf: np.ndarray, found: Diagnosis):
+        self._psf, self._found = psf, found
+        self._filters = functools.lru_cache(maxsize=4)(self._design)
+
+    def __call__(self, plane: np.ndarray) -> np.ndarray:
+        """Return the sharpened plane. Missing pixels stay NaN."""
+        height, width = plane.shape
+        shape = fft.fast_length(height + _GAP), fft.fast_length(width + _GAP)
+        top, left = (shape[0] - height) // 2, (shape[1] - width) // 2
+        inside = np.s_[top : top + height, left : left + width]
+        padded = np.full(shape, np.nan, np.float32)
+        padded[inside] = plane
+        missing = np.isnan(padded)
+        fill_gaps(padded)
+        level = np.median(padded[::7, ::7])
+        padded -= level
+        inverse, spectrum = self._filters(shape)
+        _predict_missing(padded, missing, spectrum)
+        return np.where(missing, np.float32(np.nan), _filtered(padded, inverse) + level)[inside]
+
+    def gains(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the power gains for the speckle and for the additive noise, on a square grid."""
+        blur, inverse, _ = self._responses(frequencies, frequencies)
+        return np.abs(inverse * (blur if self._found.blurred else 1)) ** 2, np.abs(inverse) ** 2
+
+    def _design(self, shape: Pair) -> tuple[np.ndarray, np.ndarray]:
+        _, inverse, spectrum = self._responses(np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
+        return inverse.astype(np.complex64), spectrum.astype(np.float32)
+
+    def _responses(self, down: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the blur's response, its inverse's, and the spectrum of the blurred image."""
+        found, blur = self._found, transfer_at(self._psf, down, along)
+        speckle = found.speckle * found.power * found.colour(down, along)
+        before = _DETAIL * found.detail * scene_shape(down, along) + 1e-12
+        after = found.noise + (0 if found.blurred else speckle + 0.1 * speckle.mean())
+        before += speckle if found.blurred else 0
+        ratio, passed = after / before + _TRUST, np.abs(blur) ** 2
+        # What the blur passes whole stays whole, however noisy: smoothing is the filter's job.
+        inverse = blur.conj() * (1 + ratio) / (passed + ratio)
+        return blur, inverse, before * (passed + ratio)
+
+
+def _filtered(plane: np.ndarray, response: np.ndarray) -> np.ndarray:
+    return fft.irfft2(fft.rfft2(plane) * response, (plane.shape[0], plane.shape[1]))
+
+
+def _predict_missing(plane: np.ndarray, missing: np.ndarray, spectrum: np.ndarray) -> None:
+    """Give the missing pixels the likeliest values for a field with this spectrum, in place.
+
+    A mirror image is not something that the blur could have made, so the inverse would ring from
+    every edge. Conjugate gradients lower the whitened plane's energy.
+    """
+    whiten = 1 / spectrum
+    # The spectrum is the preconditioner. With its peak left on, five times the steps are needed.
+    colour = np.minimum(spectrum, np.quantile(spectrum[::3, ::3], 0.9))
+    enough = _SETTLED * (missing.size - np.count_nonzero(missing))
+    slope = -_filtered(plane, whiten) * missing
+    direction, before = np.zeros_like(plane), np.inf
+    for _ in range(_MOST_STEPS):
+        step = _filtered(slope, colour) * missing
+        if not (size := float(np.sum(slope * step, dtype=float))) > 0:
+            break
+        direction = step + np.float32(size / before) * direction
+        bent = _filtered(direction, whiten) * missing
+        length = np.float32(size / np.sum(direction * bent, dtype=float))
+        plane += length * direction
+        slope -= length * bent
+        before = size
+        if length * size < enough:
+            break
