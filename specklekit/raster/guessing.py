@@ -132,7 +132,7 @@ def _compressed(sample: _Sample, integer: bool) -> Verdict:
 
 def _integers(sample: _Sample) -> Verdict:
     scale, reason = _by_type(True)
-    if sample.negative:
+    if sample.negative > 0.005:  # undoing an interpolation leaves a few
         return _doubted(scale, reason, f"{sample.negative:.0%} of the values are negative")
     shape = sample.shape
     # Only a flat scene shows this: texture, or the stretch of an 8-bit picture, does the same.

@@ -54,6 +54,9 @@ def measure_pedestal(
     if dark.sum() <= _DARK_PATCHES * len(patches):
         return None
     highs = np.quantile(patches, _HIGH, axis=1).astype(float) - level
+    darkest = highs <= np.quantile(highs[share < 0.85], dark.sum() / np.sum(share < 0.85))
+    if darkest[dark].mean() < 0.6:
+        return None  # subtraction clips the darkest ground, and these zeros lie elsewhere
     high, calmest = highs[dark], np.quantile(highs[share < 0.85], 0.05)
 
     def noise(looks: float) -> float:
