@@ -7,6 +7,7 @@ from validation import landscapes
 from validation.landscapes import landscape, resampled
 from validation.measuring import forms
 
+from specklekit.methods.resampling.signs import read_signs
 from tests.commands import DESPECKLERS, each
 from tests.support import looks_of, read, real_image, speckle, write
 
@@ -201,6 +202,17 @@ def test_blurred_plots_are_no_knots_and_a_clean_image_is_not_oversampled(cli, lo
     )
     blurred = ndimage.gaussian_filter(scene, 1 if looks else 1.5)
     assert info(cli, blurred, "--scale", "amplitude")[0]["oversampling"] == [1, 1]
+
+
+@pytest.mark.parametrize("factor", [2, 2.5, 3, 4, 10])
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("correlation", [0, 0.5])
+def test_knots_are_found_through_rounding(factor, order, correlation):
+    amplitude = 100 * np.sqrt(landscape("fields", 2, correlation, shape=(120, 128)))
+    warped = resampled(amplitude, (factor, 1), {1: "bilinear", 3: "cubic"}[order])
+    for stored in (warped, ndimage.zoom(amplitude, (factor, 1), order=order)):
+        signs = read_signs([stored[top : top + 256].round() for top in range(0, 1200, 256)])
+        assert (signs.kind, signs.factor) == ("interpolated", pytest.approx(factor, rel=0.02))
 
 
 def test_a_turned_and_interpolated_export_is_thinned_and_filtered(cli):

@@ -191,7 +191,7 @@ def _knot_spacing(profiles: Sequence[np.ndarray]) -> float | None:
     needed = _SIGNIFICANT * (1 + 1 / len(profiles))
     # A scene's own regular edges have a rhythm too, but they bend and slope in the same place.
     edges = sum(abs(knot_rhythm(profile, _PADDED, 1)[first + peak]) ** 2 for profile in profiles)
-    found = power[peak] > max(needed * around, edges / 1.1)
+    found = power[peak] > max(needed * around, edges / 2)
     return _PADDED / (first + peak) if found else None
 
 
