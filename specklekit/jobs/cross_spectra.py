@@ -115,7 +115,12 @@ def plan_looks(job: Job, band: Band, estimator: Estimator, count: int) -> LookPl
             "its azimuth spectrum is full and flat, so travel directions rest on a Doppler "
             "centroid of zero; --centre sets it"
         )
-    if job.source.grid.transform is not None and job.source.grid.crs:
+    if stated and not stated.fm_rate:
+        doubts.append(
+            "its product gives no FM rate, so travel directions take the look of higher frequency "
+            "as the earlier; --reverse-time turns them round"
+        )
+    elif job.source.grid.transform is not None and job.source.grid.crs:
         doubts.append(
             "is on a map grid, and travel directions hold only if its lines are still in the "
             "radar's order; see --reverse-time"

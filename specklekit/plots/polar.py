@@ -50,7 +50,7 @@ def draw_polar(
         if sense:
             arrow = {"arrowstyle": "-|>", "color": style["mec"], "shrinkB": 9}
             panel.annotate("", (angle, radius), (angle, 0), arrowprops=arrow)
-    rings = [float(f"{2 * math.pi / (share * limit):.2g}") for share in (0.3, 0.6, 0.9)]
+    rings = [float(f"{2 * math.pi / (share * limit):.2g}") for share in (0.25, 0.5, 0.75)]
     panel.set_rgrids(
         [2 * math.pi / ring for ring in rings], [f"{ring:g} {unit}" for ring in rings], color=ink
     )

@@ -73,7 +73,7 @@ def _draw_waves(panel: Axes, waves: Sequence[Mapping[str, Any]], cell: int, aspe
     marks = np.array([column("col"), column("row"), *vectors, lengths])
     style: dict[str, Any] = {"scale_units": "x", "scale": 1, "units": "x", "pivot": "middle"}
     style |= {"width": shortest / 20, "clim": (0.95 * lengths.min(), 1.05 * lengths.max())}
-    headless = {"headwidth": 1, "headlength": 0, "headaxislength": 0}
+    headless: dict[str, Any] = {"headwidth": 1, "headlength": 0, "headaxislength": 0}
     for chosen, head in ((travels, {}), (~travels, headless)):
         if chosen.any():
             drawn = panel.quiver(*marks[:, chosen], cmap="spring", **style | head)
@@ -86,13 +86,14 @@ def _draw_north(panel: Axes, geometry: PixelGeometry) -> None:
     offset = 30 * np.array([across, -down]) / np.hypot(down, across)
     panel.annotate(
         "N",
-        (0.09, 0.85),
+        (0.12, 0.8),
         tuple(offset),
         xycoords="axes fraction",
         textcoords="offset points",
         ha="center",
         va="center",
-        arrowprops={"arrowstyle": "<|-", "color": "yellow"},
-        color="yellow",
+        arrowprops={"arrowstyle": "<|-", "color": "cyan", "linewidth": 2},
+        bbox={"boxstyle": "circle,pad=0.15", "facecolor": "k", "edgecolor": "none"},
+        color="cyan",
         fontweight="bold",
     )
