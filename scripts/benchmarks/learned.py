@@ -15,7 +15,7 @@ LAYOUTS = {"files": "one file a date", "band": "one stack", "pixel": "one interl
 
 def learned(bench: Bench, side: int = 4096) -> None:
     shape = side, side
-    columns = "Seconds", "Times Orfeo's Lee (target for `learned`: 3 at most)", "CPU s", "Peak MiB"
+    columns = "Seconds", "Times Orfeo's Lee", "CPU s", "Peak MiB"
     heading(f"{side}² pixels, {CORES} cores", "Command", *columns)
     peer = bench.orfeo("lee", shape)
     row("Orfeo lee", peer.seconds, "", peer.cpu, round(peer.mebibytes))
@@ -27,7 +27,7 @@ def learned(bench: Bench, side: int = 4096) -> None:
 
 def series(bench: Bench, side: int = 1024, dates: int = 100) -> None:
     counts = dates // 10, dates
-    columns = *(f"{count} dates, s" for count in counts), "Ratio (target: 12 at most)", "Peak MiB"
+    columns = *(f"{count} dates, s" for count in counts), "Ratio", "Peak MiB"
     heading(f"`despeckle-series` on {side}² pixels, {CORES} cores", "Input", *columns)
     for layout, name in LAYOUTS.items():
         costs = []

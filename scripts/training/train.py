@@ -17,7 +17,7 @@ from export import export
 from network import Despeckler
 from optimiser import optimisers
 
-STEPS = 36_000
+STEPS = 16_000
 _SHIPPED = Path(__file__).resolve().parents[2] / "specklekit/methods/learned/network.onnx"
 _RATE = 1.5e-3
 _WARM_UP = 200
@@ -68,7 +68,7 @@ def train(folder: Path, seed: int, steps: int) -> Despeckler:
             part.load_state_dict(state)
     held_out = validation_batches()
     for step in range(done + 1, steps + 1):
-        count, side = (4, 128) if step > _WIDE * steps else ((8, 64), (4, 96))[step % 2]
+        count, side = (3, 128) if step > _WIDE * steps else ((8, 64), (4, 96))[step % 2]
         batch = training_batch(seed, step, count, side)
         network.zero_grad()
         loss(network(batch.intensity, batch.speckle), batch).backward()

@@ -16,7 +16,7 @@ class Learned(BlockFilter):
     """A U-Net's estimate of the expected intensity, given the speckle's looks and correlation.
 
     It was trained to minimise the speckle likelihood T/μ + ln μ against the truth T, whose
-    optimum is the mean, so it needs no correction for bias.
+    optimum is the mean, so it needs no correction for bias. `shape` is that of the scene.
     """
 
     halo = (network.REACH + 2 * _FILL_DEPTH,) * 2
@@ -24,13 +24,13 @@ class Learned(BlockFilter):
     block = (768, 1024)
     bytes_per_pixel = 210
 
-    def __init__(self, speckle: Speckle):
-        self.speckle = speckle
+    def __init__(self, speckle: Speckle, shape: Pair):
+        self.speckle, self.shape = speckle, shape
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
-        return self.estimate(padded, self.speckle.looks)
+        return self.estimate(padded, origin, self.speckle.looks)
 
-    def estimate(self, padded: np.ndarray, looks: float | np.ndarray) -> np.ndarray:
+    def estimate(self, padded: np.ndarray, origin: Pair, looks: float | np.ndarray) -> np.ndarray:
         """Filter a block whose looks may differ from pixel to pixel; `padded` is overwritten."""
         observed = _inside(padded, Learned.halo[0])
         if np.isnan(observed).all():
@@ -38,7 +38,11 @@ class Learned(BlockFilter):
         fill_gaps(padded, _FILL_DEPTH)
         seen = _inside(padded, 2 * _FILL_DEPTH)
         told = _inside(looks, 2 * _FILL_DEPTH) if isinstance(looks, np.ndarray) else looks
-        result = network.estimate(seen, told, self.speckle.neighbour_correlation)
+        rows, columns = (
+            slice(max(network.REACH - first, 0), network.REACH - first + side)
+            for first, side in zip(origin, self.shape, strict=True)
+        )
+        result = network.estimate(seen, told, self.speckle.neighbour_correlation, (rows, columns))
         near = _inside(padded, Learned.halo[0] - _DEFICIT_WINDOW // 2)
         if (near < 0).any():  # the network took these as zero
             result = result + Boxcar(_DEFICIT_WINDOW)(np.minimum(near, 0), (0, 0))

@@ -20,7 +20,10 @@ _MISSING = -1.0
 
 
 def estimate(
-    intensity: np.ndarray, looks: float | np.ndarray, correlation: tuple[float, float]
+    intensity: np.ndarray,
+    looks: float | np.ndarray,
+    correlation: tuple[float, float],
+    scene: tuple[slice, slice] = (slice(None), slice(None)),
 ) -> np.ndarray:
     """Return the expected intensity, less `REACH` pixels on each side.
 
@@ -30,21 +33,32 @@ def estimate(
         NaN where it is missing. Negative values count as zero.
     looks
         One number, or one for each pixel.
+    scene
+        The rows and columns that lie within the scene, from a multiple of `LATTICE`. The network
+        is run no further, since it has learned what a border is. Beyond them the result is NaN.
     """
-    height, width = intensity.shape
-    spare = (0, -height % LATTICE), (0, -width % LATTICE)
+    spare = [(0, -side % LATTICE) for side in intensity.shape]
+    rows, columns = map(_needed, scene, intensity.shape)
     image = np.pad(np.maximum(intensity, 0), spare, constant_values=np.nan)
-    image[np.isnan(image)] = _MISSING
+    image = image[rows.start - _RIM : rows.stop + _RIM, columns.start - _RIM : columns.stop + _RIM]
+    image = np.where(np.isnan(image), np.float32(_MISSING), image)
     if np.ndim(looks):
-        looks = np.pad(looks, spare, "edge")[_RIM:-_RIM:2, _RIM:-_RIM:2]
+        looks = np.pad(looks, spare, "edge")[rows, columns][::2, ::2]
     told = np.broadcast_arrays(
         np.atleast_2d(np.clip(looks, FEWEST_LOOKS, MOST_LOOKS)),
         *np.clip(correlation, 0, MOST_CORRELATION),
     )
     inputs = {"intensity": image[None, None], "speckle": np.array([told], np.float32)}
-    (result,) = _session().run(None, inputs)
-    first = REACH - _RIM
-    return result[0, 0, first : height - REACH - _RIM, first : width - REACH - _RIM]
+    result = np.full(np.add(intensity.shape, LATTICE), np.nan, np.float32)
+    result[rows, columns] = _session().run(None, inputs)[0][0, 0]
+    return result[REACH : -REACH - LATTICE, REACH : -REACH - LATTICE]
+
+
+def _needed(scene: slice, length: int) -> slice:
+    """Return the whole cells of one axis that lie within the scene and inside the rim."""
+    start, stop, _ = scene.indices(length)
+    stop = min(stop, length - _RIM)
+    return slice(max(start, _RIM), stop + -stop % LATTICE)
 
 
 @functools.cache

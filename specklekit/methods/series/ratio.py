@@ -9,9 +9,9 @@ where a date differs greatly from the mean, it is filtered on its own.
 
 import numpy as np
 
+from specklekit.methods.blockwise import Pair
 from specklekit.methods.classic import Boxcar
 from specklekit.methods.learned import Learned
-from specklekit.methods.speckle.model import Speckle
 
 _MARGIN = Learned.step[0]
 HALO = (Learned.halo[0] + _MARGIN,) * 2
@@ -20,12 +20,14 @@ _CHANGE_DB = 5.0, 8.0  # between these, the date's own estimate takes over
 _NEIGHBOURHOOD = Boxcar(2 * _MARGIN + 1)
 
 
-def filter_date(padded: np.ndarray, clean_mean: np.ndarray, speckle: Speckle) -> np.ndarray:
+def filter_date(
+    padded: np.ndarray, clean_mean: np.ndarray, origin: Pair, method: Learned
+) -> np.ndarray:
     """Return a block of one date, given it and the despeckled mean, both with `HALO`."""
-    method, inner = Learned(speckle), _NEIGHBOURHOOD.core
+    inner = _NEIGHBOURHOOD.core
     ratio = np.divide(padded, clean_mean, out=np.full_like(padded, np.nan), where=clean_mean > 0)
     missing = np.isnan(method.core(ratio))
-    ratio = np.where(missing, np.nan, method.estimate(ratio, speckle.looks))
+    ratio = np.where(missing, np.nan, method(ratio, (origin[0] - _MARGIN, origin[1] - _MARGIN)))
     result = inner(ratio * method.core(clean_mean))
 
     change = abs(10 * np.log10(np.maximum(ratio, 1e-10)))
@@ -36,7 +38,8 @@ def filter_date(padded: np.ndarray, clean_mean: np.ndarray, speckle: Speckle) ->
         rows, columns = (_span(share.max(axis=axis)) for axis in (1, 0))
         reach = 2 * Learned.halo[0]
         part = inner(padded)[rows.start : rows.stop + reach, columns.start : columns.stop + reach]
-        own, share = method.estimate(part.copy(), speckle.looks), share[rows, columns]
+        own = method(part.copy(), (origin[0] + rows.start, origin[1] + columns.start))
+        share = share[rows, columns]
         result[rows, columns] = share * own + (1 - share) * np.nan_to_num(result[rows, columns])
     return result
 
@@ -44,4 +47,4 @@ def filter_date(padded: np.ndarray, clean_mean: np.ndarray, speckle: Speckle) ->
 def _span(marked: np.ndarray) -> slice:
     """Return the least range that holds the marks, and starts on the network's lattice."""
     first, last = np.flatnonzero(marked)[[0, -1]]
-    return slice(first - first % Learned.step[0], last + 1)
+    return slice(int(first - first % Learned.step[0]), int(last) + 1)

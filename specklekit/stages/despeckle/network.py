@@ -14,7 +14,7 @@ def learned(job: Job[Despeckle], band: Band) -> Designed:
     speckle = job.speckle(band, job.parameters.looks)
     if problem := beyond_training(speckle):
         job.warn(f"{band.name}: {problem}")
-    method: BlockFilter = Learned(speckle)
+    method: BlockFilter = Learned(speckle, band.shape)
     if isinstance(band, Lifted):  # taking the noise off again would magnify the slightest bias
         method = MeanKeeping(method, float(band.pedestal))
     return method, {"looks": speckle.looks, "speckle_correlation": speckle.neighbour_correlation}

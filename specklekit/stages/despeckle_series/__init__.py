@@ -58,8 +58,9 @@ def _filter_series(
         method = passes.by_ratio(clean)
     else:
         method = passes.by_quegan(job, layers, store, shape)
-    for layer, blocks in passes.filtered(job, layers, shape, method):
-        _write_date(layer, blocks)
+    result = store.plane("a filtered date", shape)
+    for layer in passes.filtered(job, layers, method, result):
+        _write_date(layer, passes.finished(layer, result, restore=by_ratio))
         survey.report_looks(job, layer)
     return clean
 

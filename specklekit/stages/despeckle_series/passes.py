@@ -18,7 +18,8 @@ from specklekit.methods.learned import Learned
 from specklekit.methods.series import quegan, ratio, temporal_mean
 from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
-from specklekit.raster.blocks import Box
+from specklekit.raster.band import Band
+from specklekit.raster.blocks import Box, tiles
 from specklekit.stages.despeckle_series.layers import Layer
 from specklekit.stages.despeckle_series.planes import Plane, Store
 
@@ -26,6 +27,9 @@ from specklekit.stages.despeckle_series.planes import Plane, Store
 DateFilter = Callable[[Layer, Box], np.ndarray]
 
 _PLANE_BYTES = 24  # for each pixel, beside the network's: a date, the mean and their ratio
+_RESTORING = (mean_keeping.REACH,) * 2
+# Small enough for two threads beside the fullest cache, so that a long series is no slower.
+_NETWORK_BLOCK = (512, 512)
 _WELL_COVERED = 0.75  # of the usual number of dates
 
 
@@ -47,39 +51,38 @@ def clean_mean(
     _average(job, shape, average, temporal_mean.HALO)
     single = sorted((layer.speckle for layer in layers), key=lambda s: s.looks)[len(layers) // 2]
     speckle, usual = _speckle_of_mean(mean, worth, single, fresh)
-    method, lifted = Learned(speckle), any(layer.prepared.pedestal for layer in layers)
-    level = float(abs(mean.sampled_intensities()).mean(dtype=float))
+    method = Learned(speckle, shape)
 
-    def estimate(box: Box) -> np.ndarray:
+    def despeckle(box: Box) -> None:
         padded = box.grown(method.halo)
         counts = worth.read(padded, "stored")
         looks = temporal_mean.looks_of_mean(counts, single.looks, usual, speckle.looks)
-        result = method.estimate(mean.read(padded, "stored"), looks)
-        return np.where(np.isnan(method.core(counts)), np.nan, result)
-
-    def despeckle(box: Box) -> None:
-        observed = functools.partial(mean.read, domain="stored")
-        clean.write(
-            box.origin, _restored(estimate, observed, box, level) if lifted else estimate(box)
-        )
+        result = method.estimate(mean.read(padded, "stored"), box.origin, looks)
+        clean.write(box.origin, np.where(np.isnan(method.core(counts)), np.nan, result))
 
     boxes, cost = _network_blocks(job, shape)
     _finish(job.engine.map(despeckle, boxes, "filtering the mean", cost))
-    return clean, speckle
+    if not any(layer.prepared.pedestal for layer in layers):
+        return clean, speckle
+    # Taking the noise off the mean again would magnify the slightest bias.
+    level, restored = _typical(mean), store.plane(clean.name, shape)
+
+    def restore(box: Box) -> None:
+        observed = functools.partial(mean.read, domain="stored")
+        restored.write(box.origin, _restored(clean, observed, box, level))
+
+    _finish(job.engine.scan(shape, restore, "restoring the mean", halo=_RESTORING))
+    return restored, speckle
 
 
 def by_ratio(clean: Plane) -> DateFilter:
     """Return the ratio method's filter, given the despeckled mean."""
 
-    def estimate(layer: Layer, box: Box) -> np.ndarray:
-        padded = box.grown(ratio.HALO)
-        return ratio.filter_date(layer.read(padded), clean.read(padded, "stored"), layer.speckle)
-
     def filter_date(layer: Layer, box: Box) -> np.ndarray:
-        if pedestal := layer.prepared.pedestal:
-            own = functools.partial(estimate, layer)
-            return _restored(own, layer.read, box, pedestal / layer.gain)
-        return estimate(layer, box)
+        padded, method = box.grown(ratio.HALO), Learned(layer.speckle, clean.shape)
+        return ratio.filter_date(
+            layer.read(padded), clean.read(padded, "stored"), box.origin, method
+        )
 
     return filter_date
 
@@ -100,16 +103,42 @@ def by_quegan(job: Job, layers: Sequence[Layer], store: Store, shape: Pair) -> D
 
 
 def filtered(
-    job: Job, layers: Sequence[Layer], shape: Pair, method: DateFilter
-) -> Iterator[tuple[Layer, Iterator[tuple[Pair, np.ndarray]]]]:
-    """Yield each date with the blocks of its result, row by row; and report its change of mean."""
+    job: Job, layers: Sequence[Layer], method: DateFilter, result: Plane
+) -> Iterator[Layer]:
+    """Filter one date after another into `result`, and yield each while that holds it."""
 
-    def work(item: tuple[Layer, Box]) -> tuple[Layer, Pair, np.ndarray, np.ndarray]:
+    def work(item: tuple[Layer, Box]) -> tuple[Layer, Pair, np.ndarray]:
         layer, part = item
-        whole, prepared = part.aligned(Learned.step), layer.prepared
+        whole = part.aligned(Learned.step)
+        return layer, part.origin, method(layer, whole)[part.within(whole)]
+
+    # One queue for all dates keeps the threads busy even if a date is a single block.
+    boxes, cost = _network_blocks(job, result.shape)
+    parts = [(layer, part) for layer in layers for b in boxes if (part := b.overlap(layer.place))]
+    blocks = job.engine.map(work, parts, "filtering", cost)
+    for layer, own in itertools.groupby(blocks, lambda block: block[0]):
+        for _, origin, values in own:
+            result.write(origin, values)
+        yield layer
+
+
+def finished(layer: Layer, result: Plane, *, restore: bool) -> Iterator[tuple[Pair, np.ndarray]]:
+    """Yield a date's result at its own level, row by row; and then report its change of mean.
+
+    `restore` gives it the date's local means. Smoothing a ratio loses a few percent of them,
+    because the ratio is high where the despeckled mean kept a part of the date's speckle.
+    """
+    prepared, totals = layer.prepared, np.zeros(2)
+    level = _typical(prepared.band) / layer.gain
+    for part in filter(
+        None, (box.overlap(layer.place) for box in tiles(result.shape, (512, 1024)))
+    ):
+        estimate = (
+            _restored(result, layer.read, part, level) if restore else result.read(part, "stored")
+        )
         before, after = (
             values * np.float32(layer.gain) - np.float32(prepared.pedestal)
-            for values in (layer.read(part), method(layer, whole)[part.within(whole)])
+            for values in (layer.read(part), estimate)
         )
         valid = ~np.isnan(before)
         if not np.isfinite(after[valid]).all():
@@ -117,21 +146,9 @@ def filtered(
                 f"{layer.stored.name}: the result overflows; check --scale and --nodata"
             )
         after = np.where(valid, np.maximum(after, np.float32(prepared.floor)), np.nan)
-        return layer, part.origin, after, np.nansum([before, after], axis=(1, 2), dtype=float)
-
-    def blocks(layer: Layer, results: Iterator[tuple]) -> Iterator[tuple[Pair, np.ndarray]]:
-        totals = np.zeros(2)
-        for _, origin, values, sums in results:
-            totals += sums
-            yield origin, values
-        layer.date.report["mean_change_db"] = change_db(*totals)
-
-    # One queue for all dates keeps the threads busy even if a date is a single block.
-    boxes, cost = _network_blocks(job, shape)
-    parts = [(layer, part) for layer in layers for b in boxes if (part := b.overlap(layer.place))]
-    results = job.engine.map(work, parts, "filtering", cost)
-    for layer, own in itertools.groupby(results, lambda result: result[0]):
-        yield layer, blocks(layer, own)
+        totals += np.nansum([before, after], axis=(1, 2), dtype=float)
+        yield part.origin, after
+    layer.date.report["mean_change_db"] = change_db(*totals)
 
 
 def _speckle_of_mean(
@@ -157,15 +174,17 @@ def _speckle_of_mean(
 
 
 def _restored(
-    estimate: Callable[[Box], np.ndarray],
-    observed: Callable[[Box], np.ndarray],
-    box: Box,
-    level: float,
+    estimate: Plane, observed: Callable[[Box], np.ndarray], box: Box, level: float
 ) -> np.ndarray:
-    """Return an estimate with the observed local means, which subtracting noise would expose."""
-    wider = box.grown((mean_keeping.REACH,) * 2)
-    result = mean_keeping.keep_mean(observed(wider), estimate(wider), level, wider.origin)
-    return result[box.within(wider)]
+    """Return a box of an estimate with the observed local means."""
+    wider = box.grown(_RESTORING)
+    planes = observed(wider), estimate.read(wider, "stored")
+    return mean_keeping.keep_mean(*planes, level, wider.origin)[box.within(wider)]
+
+
+def _typical(band: Band) -> float:
+    sample = band.sample("intensity", count=4)
+    return float(np.mean([np.nanmean(abs(part), dtype=float) for part in sample]))
 
 
 def _network_blocks(job: Job, shape: Pair) -> tuple[list[Box], int]:
@@ -175,7 +194,7 @@ def _network_blocks(job: Job, shape: Pair) -> tuple[list[Box], int]:
         shape,
         lambda box: box,
         "planning",
-        block=Learned.block,
+        block=_NETWORK_BLOCK,
         step=Learned.step,
         halo=halo,
         bytes_per_pixel=cost,

@@ -30,7 +30,7 @@ class Store:
         self._pixels = 0
 
     def plane(self, name: str, shape: Pair) -> "Plane":
-        """Return a new plane. Each of its pixels must be written before it is read."""
+        """Return a new plane. Its pixels are zero until they are written."""
         start, self._pixels = self._pixels, self._pixels + shape[0] * shape[1]
         return Plane(self, start, name, shape)
 
@@ -48,8 +48,11 @@ class Store:
             with self._lock:
                 for number, row in enumerate(values):
                     self._file.seek(_BYTES * (start + number * width))
-                    if transfer(row.data) != row.nbytes:
+                    if (done := transfer(row.data)) == row.nbytes:
+                        continue
+                    if write:
                         raise OSError("the disk may be full")
+                    row[(done or 0) // _BYTES :] = 0  # beyond all that was written
         except OSError as error:
             raise DataError(
                 f"{self._folder}: cannot hold a temporary file: {error.strerror or error}"
