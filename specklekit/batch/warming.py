@@ -19,7 +19,7 @@ _SCENES = {
     "sea": Simulate(kind="sea", size=(320, 384), looks=4),
     "white": Simulate(kind="speckle", size=(96, 128)),
     "complex": Simulate(kind="complex", size=(256, 256)),
-    "dates": Simulate(kind="land", size=(128, 160), looks=4, dates=3),
+    "dates": Simulate(kind="land", size=(256, 256), looks=4, dates=3),
     "sonar": Simulate(kind="sonar", size=(256, 256)),
 }
 _CORNER = {"region": (0, 0, 96, 128)}
@@ -40,6 +40,7 @@ _RUNS: list[tuple[str, str, dict]] = [
     ("spectrum", "sea", {}),
     ("debias-spectrum", "sea", {}),
     ("waves", "sea", {}),
+    ("waves", "dates", {"band": 1}),
     ("cross-spectrum", "complex", {}),
     ("multilook", "complex", {}),
     ("multilook", "sea", {"spatial": (2, 2)}),
