@@ -12,6 +12,7 @@ from validation import sea, travel
 from validation.echoes import Radar, swell
 from validation.travel import PERIOD, RADAR, cross, turn
 
+from tests.products.sentinel1 import building
 from tests.support import read, real_image, speckle, write
 
 SHAPE = (256, 256)
@@ -61,13 +62,24 @@ def test_transposed_flipped_and_conjugated_images():
     assert turn(direction_of(echoes().conj(), reverse_time=True), 300) < 5
 
 
-def test_a_tops_ramp_is_followed_and_a_seam_left_out():
+def test_a_tops_ramp_is_followed_across_a_seam():
     rows = np.arange(512)[:, None]
     since = np.where(rows < 330, rows, rows + 60)
     report = cross(echoes(shape=(512, 256)) * np.exp(1j * np.pi * 0.0065 * since**2))
     assert report["azimuth_sweep"] == pytest.approx(0.0065, rel=0.05)
     assert turn(report["peaks"][0]["travel_direction_deg"], 300) < 5
     assert report["peaks"][0]["phase_rad"] == pytest.approx(0.18, abs=0.06)
+
+
+@pytest.mark.parametrize("direction", [35, 215])
+def test_a_tops_product_gives_its_own_band_and_order(cli, direction):
+    image = echoes(direction, shape=building.JOINED)
+    image = image * (300 / np.abs(image).mean())
+    building.write_zip("in.zip", building.tops(lambda *_: image, swaths=("IW1",)))
+    report = cli("cross-spectrum", "in.zip", "out.nc", "--pixel-size", 10, 10)
+    found = report["bands"][0]
+    assert (found["azimuth_centre"], found["azimuth_sweep"], report["warnings"]) == (0, None, [])
+    assert turn(found["peaks"][0]["travel_direction_deg"], direction) < 5
 
 
 def test_still_patterns_get_no_direction_and_honest_errors():
