@@ -101,7 +101,7 @@ def surplus_at(whole: np.float32, fine: np.float32) -> np.float32:
     """
     zero, most = np.float32(0), np.float32(_MOST_SURPLUS)
     # Coarse detail brings fine detail with it, and a very large surplus is the scene's own.
-    scene = np.float32(1.5) * max(whole - fine, zero) + most * max(fine - most, zero)
+    scene = np.float32(4) * max(whole - fine, zero) + most * max(fine - most, zero)
     return min(max(np.float32(1), fine - scene), most)
 
 

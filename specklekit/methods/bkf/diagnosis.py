@@ -24,6 +24,7 @@ from specklekit.methods.speckle.model import Speckle
 
 # Steps that the search for the correlation takes in turn, each for as long as it helps.
 _CLIMB = ((2, 2), (1, 0), (-1, 0), (0, 1), (0, -1))
+_NARROW = 0.02  # of all wavenumbers: a blur that passes fewer needs larger patches
 _DIRECTIONS = 6
 _GENTLE, _STEEP = 3.0, 3.8  # exponents of the power laws between which most scenes lie
 _KNEE = 0.01  # cycles per pixel: below this the scene's spectrum is flat
@@ -83,7 +84,7 @@ def diagnose(
 
     `noise` and `speckle` are as in `Diagnosis`, and as stated. With `white`, γ has no correlation.
     """
-    side = 32 if psf is None or max(psf.shape) <= 9 else 64
+    side = 32 if psf is None or np.square(psf).sum() > _NARROW else 64
     if (spectra := PatchSpectra.of(tiles, side, noise)) is None:
         return None
     fitter = _Fitter(spectra, psf, noise, speckle, _GENTLE)

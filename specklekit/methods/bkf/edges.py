@@ -1,11 +1,16 @@
 """Averages of float32 planes that do not reach across strong edges."""
 
+import functools
+from statistics import NormalDist
+
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.planes import gaussian
+from specklekit.methods.bkf.planes import checked, gaussian
+from specklekit.methods.bkf.simd import add_alike, store_ratio, zeros
 
-_TAPS_IN_SIGMA = 2.4  # a wide average is taken of a plane that is already smooth
+_MOST_TAPS = 13
+_SPAN = 32
 
 
 def smooth_within(plane: np.ndarray, guide: np.ndarray, sigma: float, edge: float) -> np.ndarray:
@@ -14,55 +19,63 @@ def smooth_within(plane: np.ndarray, guide: np.ndarray, sigma: float, edge: floa
     This is a bilateral filter with Tukey's weights, taken down the columns and then along the
     rows (Pham and van Vliet 2005). Edge pixels are repeated.
     """
-    stride = max(1, round(sigma / _TAPS_IN_SIGMA))
-    return _bilateral(plane, guide, gaussian(sigma / stride), stride, np.float32(edge))
+    return _bilateral(checked(plane), checked(guide), *_taps(sigma), np.float32(edge))
+
+
+@functools.cache
+def _taps(sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return lags and weights. A wide average samples the plane, which must already be smooth."""
+    weights = gaussian(sigma)
+    if len(weights) <= _MOST_TAPS:
+        return np.arange(len(weights)) - len(weights) // 2, weights
+    # Evenly spaced samples would let a mesh through, so these lie at the Gaussian's quantiles.
+    lags = [NormalDist(0, sigma).inv_cdf((k + 0.5) / _MOST_TAPS) for k in range(_MOST_TAPS)]
+    return np.rint(lags).astype(np.int64), np.ones(_MOST_TAPS, np.float32)
 
 
 @jit.kernel
 def _bilateral(
-    plane: np.ndarray, guide: np.ndarray, weights: np.ndarray, stride: int, edge: np.float32
+    plane: np.ndarray, guide: np.ndarray, lags: np.ndarray, weights: np.ndarray, edge: np.float32
 ) -> np.ndarray:
     height, width = plane.shape
-    reach = weights.size // 2 * stride
+    reach = lags[-1]
     result = np.empty((height, width), np.float32)
-    sums = np.empty((2, width), np.float32)
-    line = np.empty(width + 2 * reach, np.float32)
-    line_guide = np.empty(width + 2 * reach, np.float32)
-    inner, inner_guide = line[reach:], line_guide[reach:]
+    line = np.empty((1, width + 2 * reach), np.float32)
+    line_guide = np.empty((1, width + 2 * reach), np.float32)
+    inner, inner_guide = line[0, reach : reach + width], line_guide[0, reach:]
+    down, along = np.empty(lags.size, np.int64), np.empty(lags.size, np.int64)
     for row in range(height):
-        own = guide[row]
-        sums.fill(0)
-        for k in range(weights.size):
-            other = min(max(row + k * stride - reach, 0), height - 1)
-            _add_alike(sums, plane[other], guide[other], own, weights[k], edge)
+        for k in range(lags.size):
+            down[k], along[k] = min(max(row + lags[k], 0), height - 1) * width, lags[k] + reach
+        _mean_alike(inner, plane, guide, down, weights, edge)
         for x in range(width):
-            inner[x], inner_guide[x] = sums[0, x] / sums[1, x], own[x]
+            inner_guide[x] = guide[row, x]
         for x in range(reach):
-            line[x], inner[width + x] = inner[0], inner[width - 1]
-            line_guide[x], inner_guide[width + x] = own[0], own[width - 1]
-        sums.fill(0)
-        for k in range(weights.size):
-            _add_alike(sums, line[k * stride :], line_guide[k * stride :], own, weights[k], edge)
-        for x in range(width):
-            result[row, x] = sums[0, x] / sums[1, x]
+            line[0, x], line[0, reach + width + x] = inner[0], inner[width - 1]
+            line_guide[0, x], inner_guide[width + x] = guide[row, 0], guide[row, width - 1]
+        _mean_alike(result[row], line, line_guide, along, weights, edge)
     return result
 
 
 @jit.kernel
-def _add_alike(
-    sums: np.ndarray,
+def _mean_alike(
+    result: np.ndarray,
     values: np.ndarray,
     guide: np.ndarray,
-    own: np.ndarray,
-    weight: np.float32,
+    starts: np.ndarray,
+    weights: np.ndarray,
     edge: np.float32,
 ) -> None:
-    for x in range(own.size):
-        step = guide[x] - own[x]
-        likeness = max(edge * edge - step * step, np.float32(0))
-        share = weight * likeness * likeness
-        sums[0, x] += share * values[x]
-        sums[1, x] += share
+    """Average the runs of `values` that begin at `starts`. The middle one is each pixel's own."""
+    own = starts[starts.size // 2]
+    for place in range(0, result.size, _SPAN):
+        column = min(place, result.size - _SPAN)  # the last span overlaps, so there is no tail
+        total, shares = zeros(_SPAN), zeros(_SPAN)
+        for k in range(starts.size):
+            total, shares = add_alike(
+                total, shares, weights[k], edge, values, guide, starts[k] + column, own + column
+            )
+        store_ratio(total, shares, result, column)
 
 
 @jit.kernel

@@ -15,9 +15,9 @@ from specklekit.methods.octaves import from_octaves, to_octaves
 MEAN_SIGMA = 5.0
 VARIANCE_SIGMA = 5.0
 
-_GUIDE_SIGMA, _FIRST_SIGMA, _SECOND_SIGMA = 1.0, 8.0, 7.0
+_GUIDE_SIGMA, _FIRST_SIGMA, _SECOND_SIGMA = 1.0, 8.5, 9.0
 _CONTRAST = 1.0  # octaves: the most that a first baseline may differ from the pixels round it
-_SECOND_EDGE = 0.87  # octaves: a step this high in the pilot is an edge, and not noise
+_SECOND_EDGE = 0.7  # octaves: a step this high in the pilot is an edge, and not noise
 _LIFT = 0.7  # standard deviations of additive noise
 _TARGET_RAMP = 0.4  # a target is taken out gradually, from the threshold to this much above it
 

@@ -16,7 +16,7 @@ def smooth(plane: np.ndarray, sigma: float) -> np.ndarray:
     A wide one changes so slowly that most of its rows are interpolated.
     """
     result = np.empty_like(plane)
-    _separable(_checked(plane), gaussian(sigma), max(1, round(sigma / 1.6)), result)
+    _separable(checked(plane), gaussian(sigma), max(1, round(sigma / 1.6)), result)
     return result
 
 
@@ -31,11 +31,12 @@ def convolve(plane: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     result = np.empty(plane.size, np.float32)
     result[:first] = result[last:] = 0
     weights = kernel[rows, columns].astype(np.float32)
-    _correlate(_checked(plane).ravel(), starts + first, weights, result[first:last])
+    _correlate(checked(plane).ravel(), starts + first, weights, result[first:last])
     return result.reshape(plane.shape)
 
 
-def _checked(plane: np.ndarray) -> np.ndarray:
+def checked(plane: np.ndarray) -> np.ndarray:
+    """Refuse an array that the kernels, which test no bounds, cannot take."""
     if plane.dtype != np.float32 or plane.shape[1] < NARROWEST or not plane.flags.c_contiguous:
         raise ValueError(f"a plane is C-ordered float32, at least {NARROWEST} columns wide")
     return plane

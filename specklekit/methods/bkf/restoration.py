@@ -65,6 +65,7 @@ class RestoringKalman(BlockKalman):
     ):
         self._scale, self._unit = stated.scale, typical_size(tiles)
         tiles = [divided(tile, self._unit) for tile in tiles]
+        self._never_negative = stated.scale != "factor" and not any((t < 0).any() for t in tiles)
         #: What the sample shows, in units of its typical value.
         self.found = found = _diagnosis(tiles, stated, self._unit)
         #: The looks before the blur, and the deviation of the additive noise in the image's units.
@@ -75,11 +76,12 @@ class RestoringKalman(BlockKalman):
         gains = self._sharpen.gains(FREQUENCIES) if self._sharpen else (1, 1)
         speckle = found.speckle * found.colour(FREQUENCIES, FREQUENCIES) * gains[0]
         noise = found.noise * np.ones_like(speckle) * gains[1]
+        stray = self._sharpen.stray_variance() if self._sharpen else 0.0
         # From here on, these are the variances in the sharpened image.
         self._speckle, self._noise = float(speckle.mean()), float(noise.mean())
-        self._lift = _LIFT * math.sqrt(self._noise)
+        self._lift = _LIFT * math.sqrt(self._noise + stray)
         degradation = replace(
-            self._remainder(stated),
+            self._remainder(stated, self._noise + stray),
             colour=floored(found.power * speckle + noise),
             sharpened=self._sharpen is not None,
         )
@@ -91,9 +93,9 @@ class RestoringKalman(BlockKalman):
             self.halo = self.halo[0] + rows, self.halo[1] + columns
             self.bytes_per_pixel += 32
 
-    def _remainder(self, stated: Stated) -> Degradation:
+    def _remainder(self, stated: Stated, noise: float) -> Degradation:
         """Return the degradation of the values that `_as_filtered` gives."""
-        contrast, deviation = math.sqrt(self._speckle), math.sqrt(self._noise)
+        contrast, deviation = math.sqrt(self._speckle), math.sqrt(noise)
         if stated.scale == "factor":
             return Degradation(stated.speckle_mean, stated.speckle_mean * contrast, deviation)
         if stated.scale == "amplitude":
@@ -104,7 +106,7 @@ class RestoringKalman(BlockKalman):
         level, lift = math.sqrt(self.found.power) + 1e-6, self._lift
         pure = _amplitude_variance(1 / max(self._speckle, 1 / _MOST_LOOKS))
         dark = deviation / (4 * _LIFT)
-        typical = (4 * pure * level**2 + self._noise) / (4 * (level + lift))
+        typical = (4 * pure * level**2 + noise) / (4 * (level + lift))
         variance = max((typical - dark) / (math.sqrt(level + lift) - math.sqrt(lift)) ** 2, pure)
         mean = 1 / math.sqrt(1 + pure)
         return Degradation(mean, mean * math.sqrt(variance), math.sqrt(dark), steady_targets=True)
@@ -118,7 +120,8 @@ class RestoringKalman(BlockKalman):
         return np.sqrt(np.maximum(sharp + self._lift, 0)) - math.sqrt(self._lift)
 
     def _cell(self, cell: np.ndarray, corner: Pair) -> tuple[np.ndarray, Model]:
-        sharp = self._sharpened(divided(cell, self._unit))
+        cell = divided(cell, self._unit)
+        sharp = self._sharpened(cell)
         estimate, model = super()._cell(self._as_filtered(sharp), corner)
         lift = self._lift
         if self._scale == "intensity":
@@ -131,6 +134,8 @@ class RestoringKalman(BlockKalman):
             observed = np.square(sharp + lift) * (lifted / (lifted + noise))
             kept = keep_mean(observed, lifted, (1 + lift) ** 2, corner)
             estimate = np.maximum(np.sqrt(kept) - lift, 0) / self._mean
+        if self._sharpen and self._never_negative:
+            estimate = np.maximum(estimate, self._sharpen.least_plausible(cell))
         return estimate * np.float32(self._unit), model
 
 
@@ -142,7 +147,8 @@ def _diagnosis(tiles: Sequence[np.ndarray], stated: Stated, unit: float) -> Diag
     else:
         found = diagnose(tiles, stated.psf, noise, stated.speckle, white)
     if stated.speckle is not None:
-        return found or Diagnosis(stated.speckle, noise)
+        # Without a sample to tell, speckle is not sharpened: that is the safer mistake.
+        return found or Diagnosis(stated.speckle, noise, blurred=False)
     if found is None:
         raise DataError(
             "too small or too flat to measure looks, which needs a patch of valid pixels that "

@@ -8,6 +8,7 @@ local mean and the local statistics have been deblurred too.
 import functools
 
 import numpy as np
+from scipy import ndimage
 
 from specklekit.methods import fft
 from specklekit.methods.bkf.blur import transfer_at
@@ -17,6 +18,9 @@ from specklekit.methods.gaps import fill_gaps
 
 _DETAIL = 2.0  # the scene's variance where there is detail to restore, over its mean variance
 _TRUST = 3e-4  # no PSF is known so well that less of its power can be restored
+_NEAR = 2  # pixels
+_FINE_GRID = 256
+_LEAST_SHARE = 0.25  # of the darkest pixel that the blur could have spread to
 _GAP = 32  # pixels between a plane and its periodic copy
 _MOST_STEPS = 20
 _SETTLED = 1e-3  # a step that takes less than this from the whitened variance is the last
@@ -50,17 +54,41 @@ class Sharpener:
         blur, inverse, _ = self._responses(frequencies, frequencies)
         return np.abs(inverse * (blur if self._found.blurred else 1)) ** 2, np.abs(inverse) ** 2
 
+    def stray_variance(self) -> float:
+        """Return the variance that pixels further than `_NEAR` away leave in a sharpened one.
+
+        What the blur has stopped cannot be restored, so the rest rings. In a dark area, the
+        ringing of bright ones is as good as additive noise.
+        """
+        axis = np.fft.fftfreq(_FINE_GRID)
+        blur, inverse, _ = self._responses(axis, axis)
+        echo = np.fft.ifft2(inverse * blur).real
+        near = np.abs(axis) * _FINE_GRID <= _NEAR
+        echo[np.ix_(near, near)] = 0
+        return float(np.mean(np.abs(np.fft.fft2(echo)) ** 2 * self._spectra(axis, axis)[0]))
+
+    def least_plausible(self, plane: np.ndarray) -> np.ndarray:
+        """Return a floor for the scene behind a positive image, which ringing must not pass."""
+        window = [side + 2 * _NEAR for side in self._psf.shape]
+        darkest = ndimage.minimum_filter(np.where(np.isnan(plane), np.inf, plane), window)
+        return _LEAST_SHARE * np.minimum(darkest, plane)  # NaN where the plane is
+
     def _design(self, shape: Pair) -> tuple[np.ndarray, np.ndarray]:
         _, inverse, spectrum = self._responses(np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
         return inverse.astype(np.complex64), spectrum.astype(np.float32)
 
-    def _responses(self, down: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the blur's response, its inverse's, and the spectrum of the blurred image."""
-        found, blur = self._found, transfer_at(self._psf, down, along)
+    def _spectra(self, down: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the spectra of what went through the blur, and of what was added after it."""
+        found = self._found
         speckle = found.speckle * found.power * found.colour(down, along)
         before = _DETAIL * found.detail * scene_shape(down, along) + 1e-12
         after = found.noise + (0 if found.blurred else speckle + 0.1 * speckle.mean())
         before += speckle if found.blurred else 0
+        return before, after
+
+    def _responses(self, down: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the blur's response, its inverse's, and the spectrum of the blurred image."""
+        blur, (before, after) = transfer_at(self._psf, down, along), self._spectra(down, along)
         ratio, passed = after / before + _TRUST, np.abs(blur) ** 2
         # What the blur passes whole stays whole, however noisy: smoothing is the filter's job.
         inverse = blur.conj() * (1 + ratio) / (passed + ratio)

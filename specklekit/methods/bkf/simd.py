@@ -7,6 +7,7 @@ to whatever registers the processor has.
 Arrays are C-ordered float32 and are indexed as if flat. No bounds are checked.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -65,14 +66,70 @@ def add_scaled(_: Any, total: Any, weight: Any, array: Any, start: Any) -> Typed
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, scalar, source, index = arguments
-        first = builder.insert_element(_LLVM_VECTOR(None), scalar, ir.IntType(32)(0))
-        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        factor = _spread(builder, scalar)
         pointers = _vectors_at(context, builder, array, source, index, total.count)
         products = [builder.fmul(builder.load(p, align=4), factor, flags=_FUSED) for p in pointers]
         pairs = zip(cgutils.unpack_tuple(builder, sums), products, strict=True)
         return cgutils.pack_array(builder, [builder.fadd(*pair, flags=_FUSED) for pair in pairs])
 
     return total(total, types.float32, array, types.intp), generate
+
+
+@intrinsic
+def add_alike(
+    _: Any,
+    total: Any,
+    shares: Any,
+    weight: Any,
+    edge: Any,
+    array: Any,
+    guide: Any,
+    start: Any,
+    own: Any,
+) -> Typed:
+    """Return `total + share * array[start:]` and `shares + share`.
+
+    The share is `weight * max(edge² − step², 0)²`, with the step `guide[start:] − guide[own:]`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums, counts, scalar, limit, source, guides, there, here = arguments
+        factor, ceiling = _spread(builder, scalar), _spread(builder, builder.fmul(limit, limit))
+        times, plus, minus = (
+            functools.partial(operation, flags=_FUSED)
+            for operation in (builder.fmul, builder.fadd, builder.fsub)
+        )
+        runs = [
+            [builder.load(p, align=4) for p in _vectors_at(context, builder, *run, total.count)]
+            for run in ((array, source, there), (guide, guides, there), (guide, guides, here))
+        ]
+        for index, (value, other, mine) in enumerate(zip(*runs, strict=True)):
+            step, zero = minus(other, mine), _LLVM_VECTOR(None)
+            likeness = minus(ceiling, times(step, step))
+            likeness = builder.select(builder.fcmp_ordered(">", likeness, zero), likeness, zero)
+            share = times(times(likeness, likeness), factor)
+            added = plus(builder.extract_value(sums, index), times(share, value))
+            counted = plus(builder.extract_value(counts, index), share)
+            sums = builder.insert_value(sums, added, index)
+            counts = builder.insert_value(counts, counted, index)
+        return cgutils.pack_array(builder, [sums, counts])
+
+    scalars, places = (types.float32,) * 2, (types.intp,) * 2
+    return types.UniTuple(total, 2)(total, shares, *scalars, array, guide, *places), generate
+
+
+@intrinsic
+def store_ratio(_: Any, total: Any, shares: Any, array: Any, start: Any) -> Typed:
+    """Set `array[start : start + span] = total / shares`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        sums, counts, target, first = arguments
+        pointers = _vectors_at(context, builder, array, target, first, total.count)
+        for index, pointer in enumerate(pointers):
+            ratio = builder.fdiv(*(builder.extract_value(part, index) for part in (sums, counts)))
+            builder.store(ratio, pointer, align=4)
+
+    return types.void(total, shares, array, types.intp), generate
 
 
 @intrinsic
@@ -117,6 +174,12 @@ def weighted_sum(
         for k in range(starts.size):
             total = add_scaled(total, weights[k], source, starts[k] + column)
         store(total, result, column)
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
+    """Return a vector with `scalar` in every lane."""
+    first = builder.insert_element(_LLVM_VECTOR(None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
 def _vectors_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> list:

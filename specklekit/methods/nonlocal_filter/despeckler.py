@@ -118,11 +118,12 @@ class Nonlocal(BlockFilter):
         intensity, target_share = take_out_targets(observed, self.looks)
         missing = np.isnan(padded)
         clutter = np.square(self._mean_amplitude(intensity, mirrored=missing) / self._mean)
-        peaks = lost_peaks(intensity, clutter)
-        intensity[missing] = np.nan
+        # Targets and peaks keep their own power, and take no part in the sharing of the rest.
+        rest = np.where(missing, np.nan, (1 - target_share) * observed + target_share * clutter)
+        peaks = np.nan_to_num(lost_peaks(rest, clutter))
+        own = target_share * (observed - clutter) + peaks
         corner = origin[0] - self.halo[0], origin[1] - self.halo[1]
-        clutter = self._grain.finish(intensity - peaks, clutter, 1.0, corner) + peaks
-        result = self.core((1 - target_share) * clutter + target_share * observed)
+        result = self.core(self._grain.finish(rest - peaks, clutter, 1.0, corner) + own)
         largest = np.finfo(np.float32).max
         return np.clip(result * np.float64(self.level), -largest, largest).astype(np.float32)
 

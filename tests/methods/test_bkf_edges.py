@@ -1,0 +1,47 @@
+"""Averages that stop at edges, against plain implementations."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from specklekit.methods.bkf.edges import median_of_nine, smooth_within
+from specklekit.methods.bkf.gains import RATIOS, ladder_position
+
+
+def noise(shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape).astype(np.float32)
+
+
+@pytest.mark.parametrize("shape", [(1, 64), (9, 77)])
+def test_the_median_is_scipys(shape):
+    plane = noise(shape)
+    np.testing.assert_array_equal(
+        median_of_nine(plane), ndimage.median_filter(plane, 3, mode="nearest")
+    )
+
+
+def test_the_average_is_a_bilateral_filter_along_each_axis():
+    plane, guide = noise((12, 75)), noise((12, 75), 1)
+    expected = plane.astype(float)
+    for axis in 0, 1:
+        places, total, shares = np.arange(plane.shape[axis]), 0, 0
+        for lag in range(-3, 4):
+            other, steps = (a.take(places + lag, axis, mode="clip") for a in (expected, guide))
+            share = np.exp(-(lag**2) / 2) * np.maximum(1 - ((steps - guide) / 1.5) ** 2, 0) ** 2
+            total, shares = total + share * other, shares + share
+        expected = total / shares
+    np.testing.assert_allclose(smooth_within(plane, guide, 1.0, 1.5), expected, atol=1e-5)
+
+
+def test_a_wide_average_keeps_a_step_and_passes_no_mesh():
+    step = np.where(np.arange(128) < 64, 0, 10).astype(np.float32) * np.ones((40, 1), np.float32)
+    np.testing.assert_allclose(smooth_within(step, step, 9.0, 2), step, atol=1e-5)
+    for period in 3, 4, 5, 6:
+        wave = np.cos(2 * np.pi * np.arange(128) / period).astype(np.float32)[None]
+        assert np.abs(smooth_within(wave, 0 * wave, 9.0, 2)[:, 30:-30]).max() < 0.35
+
+
+def test_ratios_take_their_places_on_the_ladder():
+    ratios = np.geomspace(RATIOS[0] / 9, RATIOS[-1] * 9, 500, dtype=np.float32)
+    expected = np.interp(np.log(ratios), np.log(RATIOS), np.arange(len(RATIOS)))
+    np.testing.assert_allclose(ladder_position(ratios[None].copy())[0], expected, atol=0.05)
