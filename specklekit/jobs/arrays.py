@@ -89,7 +89,8 @@ def _table(path: Path) -> np.ndarray:
             columns.append(np.where(cells == "", "nan", cells).astype(float))
         except ValueError:
             columns.append(cells)
-    return np.asarray(np.rec.fromarrays(columns, names=names))
+    kinds = [(name, column.dtype) for name, column in zip(names, columns, strict=True)]
+    return np.array(list(zip(*columns, strict=True)), kinds)
 
 
 def _write(path: Path, image: ArrayLike) -> Path:

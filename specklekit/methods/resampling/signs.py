@@ -208,7 +208,7 @@ def _is_linear(tiles: Sequence[np.ndarray], factor: float) -> bool:
         products = np.sum(bend * bend, axis=1), np.sum(bend[:-1] * bend[1:], axis=1)
         # One tile places the knots only roughly, so their ends are moved about.
         nudges = itertools.product(np.linspace(-0.3, 0.3, 7), repeat=2)
-        tried = (knots + np.linspace(*ends, len(knots)) for ends in nudges)
+        tried = (knots + np.linspace(first, last, len(knots)) for first, last in nudges)
         miss, total = min(_misses(*products, places, factor, rounding) for places in tried)
         misses, bends = misses + miss, bends + total
     return misses < _STRAIGHT**2 * bends
