@@ -9,7 +9,7 @@ from specklekit.methods.bkf.gains import RATIOS, Observation, exact_priors, ladd
 from specklekit.methods.bkf.identification import IdentifyingSweep
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import FREQUENCIES, Model
-from specklekit.methods.bkf.sweep import Sweep
+from specklekit.methods.bkf.sweep import SUBRUNGS, Sweep
 from specklekit.methods.speckle.model import amplitude_speckle
 
 #: a(p, q) of stable models, none of them symmetric.
@@ -166,7 +166,7 @@ def test_vector_sweep_agrees_with_plain_matrices(order, direction):
     turn = np.s_[:: direction[0], :: direction[1]]
     kernel = np.pad(taps, [(order, 0), (0, 0)])
     seen = ndimage.convolve(y[turn].astype(float), kernel, mode="mirror").ravel()
-    places, x = position[turn].ravel(), np.zeros(y.size)
+    places, x = np.rint(position[turn].ravel() * SUBRUNGS) / SUBRUNGS, np.zeros(y.size)
     strips, blocks, offsets = lattice.walk(y.shape)
     for origin in np.add.outer(strips, blocks).ravel():
         past, current = np.split(origin + offsets, [3 * lattice.size])

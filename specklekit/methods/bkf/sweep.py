@@ -18,6 +18,8 @@ from specklekit.methods.blockwise import Pair
 # At order 2, these hold a block twice over, and a state.
 _PREDICTION_SPAN = 48
 _STATE_SPAN = 96
+#: Gains are interpolated beforehand, at this many places from one rung of the ladder to the next.
+SUBRUNGS = 4
 
 _PROBE = (96, 160)
 _ECHO = 0.1  # the most that may remain, 26 pixels away, of a disturbance of unit variance
@@ -42,7 +44,9 @@ class Sweep:
         lanes = _as_vectors(lattice, direction)
         self._vector_starts = lanes[:, 0]
         columns = self.gains.transpose(0, 2, 1)[..., lanes.ravel()] * (lanes.ravel() >= 0)
-        self._columns = aligned_rows(columns, _STATE_SPAN)
+        places = np.arange((len(RATIOS) - 1) * SUBRUNGS + 1) / SUBRUNGS
+        shares = np.maximum(1 - np.abs(places[:, None] - np.arange(len(RATIOS))), 0)
+        self._columns = aligned_rows(np.tensordot(shares, columns, 1), _STATE_SPAN)
 
         # One product predicts the block and its observation, from the few pixels that they need.
         block = model.recursion[0]
@@ -135,9 +139,8 @@ def _sweep(
     observed, position, estimate = planes
     rungs, size, length = columns.shape
     predicted = np.empty(predictor.shape[1], np.float32)
-    # Each innovation is shared between two rungs, whose columns of the gain begin at `starts`.
-    lower, upper = np.empty(size, np.float32), np.empty(size, np.float32)
-    starts = np.empty(size, np.int64)
+    innovations = np.empty(size, np.float32)
+    starts = np.empty(size, np.int64)  # of each innovation's column of the gain
     for strip in strips:
         for block in blocks:
             origin = strip + block
@@ -150,15 +153,12 @@ def _sweep(
             for k in range(size):  # a loop of its own, so that the sums below wait for no address
                 pixel = np.uint64(origin + current[k])
                 estimate[pixel] = predicted[k]
-                innovation = observed[pixel] - predicted[np.uint64(size + k)]
-                rung = rung_below(position[pixel], rungs)
-                upper[k] = innovation * (position[pixel] - np.float32(rung))
-                lower[k], starts[k] = innovation - upper[k], (rung * size + k) * length
+                innovations[k] = observed[pixel] - predicted[np.uint64(size + k)]
+                nearest = position[pixel] * np.float32(SUBRUNGS) + np.float32(0.5)
+                starts[k] = (rung_below(nearest, rungs + 1) * size + k) * length
 
             for part in range(0, length, _STATE_SPAN):  # eq. 17e
                 correction = zeros(_STATE_SPAN)
                 for k in range(size):
-                    column = starts[k] + part
-                    correction = add_scaled(correction, lower[k], columns, column)
-                    correction = add_scaled(correction, upper[k], columns, column + size * length)
+                    correction = add_scaled(correction, innovations[k], columns, starts[k] + part)
                 scatter_add(correction, estimate, origin, vectors, part // LANES)
