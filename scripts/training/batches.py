@@ -44,7 +44,7 @@ def _batch(scenes: list[Scene], side: int, rng: np.random.Generator) -> Batch:
     samples = []
     for scene in scenes:
         top, left = rng.integers(SIDE - side + 1, size=2)
-        turns, mirrored = rng.integers(4), rng.choice((1, -1))
+        turns, mirrored = int(rng.integers(4)), int(rng.choice((1, -1)))
         reflectivity, scatterers = (
             np.rot90(layer[top : top + side, left : left + side], turns)[::mirrored]
             for layer in (scene.reflectivity, scene.scatterers)

@@ -33,7 +33,8 @@ class Muon(torch.optim.Optimizer):
 
 def optimisers(network: Despeckler) -> list[torch.optim.Optimizer]:
     """Return optimisers that between them move every weight."""
-    inner, others = [], []
+    inner: list[torch.nn.Parameter] = []
+    others: list[torch.nn.Parameter] = []
     for name, weights in network.named_parameters():
         outer = weights.ndim == 1 or name.startswith(("enter", "leave"))
         (others if outer else inner).append(weights)

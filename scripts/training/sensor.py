@@ -52,7 +52,7 @@ def observe(
     if rng.random() < 0.08:  # stored as small integers
         unit = np.sqrt(np.quantile(truth, 0.01)) / rng.uniform(3, 20)
         intensity = np.square(np.rint(np.sqrt(intensity) / unit) * unit)
-    return Observation(intensity, truth, (float(looks), *correlations))
+    return Observation(intensity, truth, (float(looks), correlations[0], correlations[1]))
 
 
 def as_measured(speckle: tuple[float, ...], rng: np.random.Generator) -> tuple[float, ...]:

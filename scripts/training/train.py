@@ -17,7 +17,7 @@ from export import export
 from network import Despeckler
 from optimiser import optimisers
 
-STEPS = 16_000
+STEPS = 19_000
 _SHIPPED = Path(__file__).resolve().parents[2] / "specklekit/methods/learned/network.onnx"
 _RATE = 1.5e-3
 _WARM_UP = 200

@@ -1,14 +1,15 @@
 """Print the figures of docs/choosing-a-filter.md and docs/despeckle.md, and draw the picture.
 
-Usage: .venv/bin/python scripts/validation/filters.py [FOLDER OF REAL IMAGES]
+Usage: .venv/bin/python scripts/validation/filters.py [FOLDER OF REAL IMAGES] [--only NAME...]
 
 Every filter runs as its command does, with defaults: looks and correlation are measured.
 """
 
+import argparse
+import functools
 import io
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -28,7 +29,8 @@ from specklekit.parameters.base import Filter
 from specklekit.parameters.despeckle import METHODS
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "filters.png"
-FILTERS = (*METHODS[:-1], "wiener2d", "bkf", "nonlocal")
+WINDOWS = [name for name, method in METHODS.items() if "size" in method.uses]
+FILTERS = (*WINDOWS, "wiener2d", "bkf", "nonlocal", "learned")
 SCENES = ("camera", "astronaut", "coins", "coffee")
 TEXTURES = ("brick", "gravel", "grass")
 
@@ -94,7 +96,9 @@ def real_columns(data: Path) -> dict[str, Column]:
     boat, ships = read(data / "reference/boat.tif"), read(data / "products/s1_grd_ships.tif")
     lely, reference = (read(data / f"reference/lely_{n}.tif") for n in ("single_look", "reference"))
     lely, unsaturated, sea = lely / 1.03, reference < 250, np.s_[540:1000, 0:700]
-    harbour = {name: filtered(name, ships) for name in FILTERS}
+    town, harbour = (
+        functools.cache(functools.partial(filtered, amplitude=a)) for a in (lely, ships)
+    )
 
     def energy(after: np.ndarray, before: np.ndarray) -> str:
         return f"{np.mean(after**2) / np.mean(before**2) - 1:+.1%}"
@@ -102,30 +106,33 @@ def real_columns(data: Path) -> dict[str, Column]:
     return {
         "Boat, L=1": mean_psnr([np.maximum(boat, 1)] * 3, 1),
         "Boat, L=4": mean_psnr([np.maximum(boat, 1)] * 3, 4),
-        "Lely": lambda n: f"{psnr(filtered(n, lely)[unsaturated], reference[unsaturated]):.2f}",
-        "Lely's mean": lambda name: energy(filtered(name, lely), lely),
-        "Sea's mean": lambda name: energy(harbour[name][sea], ships[sea]),
-        "Ship's peak": lambda name: f"{harbour[name].flat[ships.argmax()] / ships.max():.0%}",
+        "Lely": lambda n: f"{psnr(town(n)[unsaturated], reference[unsaturated]):.2f}",
+        "Lely's mean": lambda name: energy(town(name), lely),
+        "Sea's mean": lambda name: energy(harbour(name)[sea], ships[sea]),
+        "Ship's peak": lambda name: f"{harbour(name).flat[ships.argmax()] / ships.max():.0%}",
     }
 
 
 def cost_column(folder: Path) -> dict[str, Column]:
     """CPU time on one thread, file to file, without the program's start-up."""
     scene = folder / "large.tif"
-    sk.run(sk.Simulate(kind="sea", size=(4096, 4096), looks=4), None, scene)
+    sk.run(sk.Simulate(kind="sea", size=(2048, 2048), looks=4), None, scene)
 
-    def seconds(name: str) -> float:
+    def once(name: str) -> float:
         start = time.process_time()
         sk.run(stage(name, threads=1), scene, folder / "out.tif")
         return time.process_time() - start
 
-    times = {name: min(map(seconds, [name] * (1 if name == "nonlocal" else 3))) for name in FILTERS}
-    return {"CPU time / `lee`'s": lambda name: f"{times[name] / times['lee']:.1f}"}
+    @functools.cache
+    def seconds(name: str) -> float:
+        return min(map(once, [name] * (1 if name == "nonlocal" else 2)))
+
+    return {"CPU time / `lee`'s": lambda name: f"{seconds(name) / seconds('lee'):.1f}"}
 
 
-def print_table(columns: dict[str, Column]) -> None:
+def print_table(columns: dict[str, Column], names: list[str]) -> None:
     print("\n| Filter |", " | ".join(columns), "|\n|---" + "|--:" * len(columns) + "|")
-    for name in FILTERS:
+    for name in names:
         cells = " | ".join(column(name) for column in columns.values())
         print(f"| `{name}` | {cells} |", flush=True)
 
@@ -161,7 +168,8 @@ def coast(side: int) -> np.ndarray:
 def draw() -> None:
     truth = coast(208)
     noisy = speckled(truth, 4, 0.4, seed=0)
-    images = {"truth": truth, "input": noisy} | {name: filtered(name, noisy) for name in FILTERS}
+    images = {"truth": truth, "input": noisy}
+    images |= {name: filtered(name, noisy) for name in FILTERS if name != "kuan"}  # like lee
     figure = Figure(figsize=(8.8, 7.2), dpi=100)
     for index, (name, image) in enumerate(images.items()):
         left, bottom = 6 + 220 * (index % 4), 486 - 240 * (index // 4)
@@ -173,15 +181,19 @@ def draw() -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, nargs="?")
+    parser.add_argument("--only", nargs="+", default=FILTERS, choices=FILTERS)
+    given = parser.parse_args()
     draw()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if shutil.which("otbcli_Despeckle"):
             print_orfeo_agreement(folder)
-        print_table(simulated_columns(folder))
-        if len(sys.argv) > 1:
-            print_table(real_columns(Path(sys.argv[1])))
-        print_table(cost_column(folder))
+        print_table(simulated_columns(folder), given.only)
+        if given.data:
+            print_table(real_columns(given.data), given.only)
+        print_table(cost_column(folder), given.only)
 
 
 if __name__ == "__main__":

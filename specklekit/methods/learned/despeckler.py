@@ -9,7 +9,7 @@ from specklekit.methods.learned import network
 from specklekit.methods.speckle.model import Speckle
 
 _FILL_DEPTH = 12  # further into a gap, the network takes the ground as featureless
-_DEFICIT_WINDOW = 15
+_WINDOW = 15  # holds enough speckle grains to have pixels both above and below the mean
 
 
 class Learned(BlockFilter):
@@ -43,9 +43,11 @@ class Learned(BlockFilter):
             for first, side in zip(origin, self.shape, strict=True)
         )
         result = network.estimate(seen, told, self.speckle.neighbour_correlation, (rows, columns))
-        near = _inside(padded, Learned.halo[0] - _DEFICIT_WINDOW // 2)
+        near = _inside(padded, Learned.halo[0] - _WINDOW // 2)
         if (near < 0).any():  # the network took these as zero
-            result = result + Boxcar(_DEFICIT_WINDOW)(np.minimum(near, 0), (0, 0))
+            result = result + Boxcar(_WINDOW)(np.minimum(near, 0), (0, 0))
+        # The network expects speckle, and would move the level of a constant or saturated area.
+        result = np.clip(result, _extreme(np.fmin, near), _extreme(np.fmax, near))
         if np.max(looks) > network.MOST_LOOKS:
             # It took the speckle for stronger than it is, and so removed some of the scene.
             own = _inside(looks, Learned.halo[0]) if isinstance(looks, np.ndarray) else looks
@@ -68,6 +70,16 @@ def beyond_training(speckle: Speckle) -> str | None:
             "multilook --spatial first"
         )
     return None
+
+
+def _extreme(choose: np.ufunc, padded: np.ndarray) -> np.ndarray:
+    """Return the least or greatest value of each whole window, by doubling its side."""
+    side = 1
+    while step := min(side, _WINDOW - side):
+        padded = choose(padded[step:], padded[:-step])
+        padded = choose(padded[:, step:], padded[:, :-step])
+        side += step
+    return padded
 
 
 def _inside(plane: np.ndarray, margin: int) -> np.ndarray:
