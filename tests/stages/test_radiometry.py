@@ -55,6 +55,15 @@ def test_bkf_leaves_no_rim_of_speckle_round_ships(contrast):
     assert looks_of(np.minimum(rim, 2)) > 50
 
 
+def test_bkf_keeps_the_peaks_of_a_ship_and_still_smooths_a_coast():
+    image = speckle((160, 160), 4, SEED)
+    image[70:80, 40:60] *= 1000
+    image[:, 110:] *= 1000
+    result = filtered("bkf", image)
+    assert result[70:80, 40:60].max() == pytest.approx(image[70:80, 40:60].max(), rel=0.1)
+    assert looks_of(result[:, 110:116]) > 50
+
+
 @each_filter
 def test_too_many_looks_give_grain_and_no_pattern(name):
     (right, _), (grainy, streaks) = (flat_ground(name, told, seed=SEED) for told in (1, 1.4))

@@ -7,7 +7,7 @@ run. The four passes start from the four corners, so no lag or streak of one dir
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.frames import VARIANCE_SIGMA, Contrast, Frame
+from specklekit.methods.bkf.frames import VARIANCE_SIGMA, Contrast, Frame, spare_objects
 from specklekit.methods.bkf.gains import ladder_place
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import Model, transfer
@@ -50,9 +50,10 @@ class BestPreset:
             values = values - targets
             pilot, surplus = self._first_pass(values, contrast.from_observed(values, guide))
             calm = contrast.calmed(pilot, guide, _PILOT_SIGMA)
-            del guide
             estimate = self._second_pass(values, contrast.from_estimate(calm), pilot, calm, surplus)
-            targets *= self._survey.target_gain
+            gain = np.float32(self._survey.target_gain)
+            spare_objects(estimate, values, guide, gain)
+            targets *= gain
             estimate += targets
         else:
             frame = Frame.local_mean(values)

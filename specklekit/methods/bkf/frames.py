@@ -19,6 +19,8 @@ _GUIDE_SIGMA, _FIRST_SIGMA, _SECOND_SIGMA = 1.0, 8.5, 9.0
 _CONTRAST = 1.0  # octaves: the most that a first baseline may differ from the pixels round it
 _SECOND_EDGE = 0.7  # octaves: a step this high in the pilot is an edge, and not noise
 _LIFT = 0.7  # standard deviations of additive noise
+_OBJECT_REACH = 16  # pixels along each diagonal to the surroundings of a ship or a building
+_OBJECT_HEIGHT = 2.0  # octaves above them, from which it is spared; wholly so one octave higher
 _TARGET_RAMP = 0.4  # a target is taken out gradually, from the threshold to this much above it
 
 
@@ -106,6 +108,26 @@ class Contrast:
         wide = smooth_within(guide, guide, _SECOND_SIGMA, _SECOND_EDGE)
         unit = _level_near(wide, guide, np.float32(_CONTRAST))
         return Frame(np.subtract(unit, self._lift, out=wide), unit)
+
+
+@jit.kernel
+def spare_objects(
+    estimate: np.ndarray, values: np.ndarray, guide: np.ndarray, gain: np.float32
+) -> None:
+    """Put `gain` × `values` in the estimate wherever a pixel is far brighter than all around it.
+
+    A ship is a cluster of steady scatterers, whose peaks the filter would take for speckle. The
+    brightest of four directions counts as the surroundings, so that a coast is no object.
+    """
+    zero, one, reach = np.float32(0), np.float32(1), _OBJECT_REACH
+    for row in range(reach, guide.shape[0] - reach):
+        above, below = guide[row - reach], guide[row + reach]
+        above_right, below_right = above[2 * reach :], below[2 * reach :]
+        own, seen, line = guide[row, reach:], values[row, reach:], estimate[row, reach:]
+        for x in range(above_right.size):
+            around = max(above[x], above_right[x], below[x], below_right[x])
+            share = min(max(own[x] - around - np.float32(_OBJECT_HEIGHT), zero), one)
+            line[x] += share * (gain * seen[x] - line[x])
 
 
 @jit.kernel

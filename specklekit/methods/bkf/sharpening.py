@@ -18,6 +18,7 @@ from specklekit.methods.gaps import fill_gaps
 
 _DETAIL = 2.0  # the scene's variance where there is detail to restore, over its mean variance
 _TRUST = 3e-4  # no PSF is known so well that less of its power can be restored
+_COLOUR_DOUBT = 0.1  # a fitted spectrum of speckle may touch zero
 _NEAR = 2  # pixels
 _FINE_GRID = 256
 _LEAST_SHARE = 0.25  # of the darkest pixel that the blur could have spread to
@@ -81,10 +82,10 @@ class Sharpener:
         """Return the spectra of what went through the blur, and of what was added after it."""
         found = self._found
         speckle = found.speckle * found.power * found.colour(down, along)
-        before = _DETAIL * found.detail * scene_shape(down, along) + 1e-12
-        after = found.noise + (0 if found.blurred else speckle + 0.1 * speckle.mean())
-        before += speckle if found.blurred else 0
-        return before, after
+        scene = _DETAIL * found.detail * scene_shape(down, along) + 1e-12
+        if found.blurred:
+            return scene + speckle, np.full_like(scene, found.noise)
+        return scene, speckle + _COLOUR_DOUBT * speckle.mean() + found.noise
 
     def _responses(self, down: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the blur's response, its inverse's, and the spectrum of the blurred image."""
