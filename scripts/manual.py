@@ -51,7 +51,9 @@ def renewed(page: str) -> str:
 
 def keep(picture: Image.Image, name: str) -> None:
     picture.thumbnail((_WIDTH, _WIDTH), Image.Resampling.LANCZOS)
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(DOCS / "images" / name, optimize=True)
+    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+        DOCS / "images" / name, optimize=True
+    )
 
 
 def before_and_after() -> None:

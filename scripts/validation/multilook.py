@@ -177,7 +177,7 @@ def sonar_trade_off(picture: Path | None) -> None:
     images = {"single look": np.abs(read("sas.tif")) ** 2}
     heading(
         *("Options", "Sub-bands", "Looks measured", "True loss", "Range width (px)"),
-        *("Shadow, 4 px behind the target", "Closest pair resolved (px)"),
+        *("Echo 4 px into the shadow (lower is better)", "Closest pair resolved (px)"),
     )
     for name, options in SONAR_CHOICES.items():
         report, images[name] = multilook("sas.tif", **options)

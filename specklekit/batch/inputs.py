@@ -27,7 +27,7 @@ _ADDRESS = re.compile(r"/vsi|[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 #: What counts as a scene in a folder.
 Search = Literal["images", "products", "both"]
 _SOUGHT = {
-    "images": ".tif or .tiff file; to search for products, give calibrate in the recipe's [input]",
+    "images": ".tif or .tiff file; name any products, as in *.zip, or give calibrate in [input]",
     "products": "product, such as a Sentinel-1 zip or SAFE folder",
     "both": ".tif or .tiff file, and no product",
 }

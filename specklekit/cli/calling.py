@@ -33,6 +33,8 @@ def call_once(kind: type[base.Stage], options: dict[str, Any], files: Sequence[s
     """Run a stage on the files of the first form."""
     names = ["INPUT"] * issubclass(kind, base.ReadsImage) + ["OUTPUT"] * bool(kind.formats)
     advice = f"for many scenes, use: specklekit {kind.command} INPUT... --out-dir DIR"
+    if kind.command == "compare" and len(files) == 2:
+        advice = "name the second image with --noisy or --truth"
     if "INPUT" in names and len(files) > len(names):
         raise UsageError(
             f"{kind.command} takes {' '.join(names)}, not {len(files)} files; {advice}"

@@ -5,14 +5,20 @@ margin of `HALO` pixels, and a pixel counts only where both images have it.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from specklekit.methods.classic.window import window_moments
+from specklekit.methods.speckle.patches import cut_patches
 
 _SSIM_WINDOW = 7
 HALO = _SSIM_WINDOW // 2
+
+_PATCH_SIDES = (32, 16, 8)  # the largest that fits is used
+_CALM_SHARE = 0.1
+_CALM_FACTOR = 2.5  # keeps nearly all of a uniform scene, where a choice could only add bias
 
 
 @dataclass(frozen=True)
@@ -152,6 +158,25 @@ class Residual:
 def ratio_image(result: np.ndarray, noisy: np.ndarray) -> np.ndarray:
     """Return noisy/result, and NaN where the result is not positive."""
     return noisy / np.where(result > 0, result.astype(float), np.nan)
+
+
+def flat_looks(tiles: Sequence[np.ndarray], before: float = 0.0) -> float:
+    """Return the median mean²/variance of a result's calmest patches; NaN if there are none.
+
+    What a filter leaves is no speckle, so its spectrum has no floor to tell it from the scene by.
+    Where the patches hardly beat the looks `before`, they hold edges, and smaller ones are tried.
+    """
+    looks = math.nan
+    for side in _PATCH_SIDES:
+        patches = np.concatenate([cut_patches(tile, side) for tile in tiles]).astype(float)
+        mean = patches.mean(axis=(1, 2))
+        roughness = patches[mean > 0].var(axis=(1, 2), ddof=1) / mean[mean > 0] ** 2
+        if roughness.size:
+            calm = roughness <= _CALM_FACTOR * np.quantile(roughness, _CALM_SHARE)
+            looks = _quotient(1, np.median(roughness[calm]))
+            if not looks < 2 * before or side <= _PATCH_SIDES[1]:
+                break
+    return looks
 
 
 def _similarity(a: np.ndarray, b: np.ndarray, peak: float) -> np.ndarray:

@@ -97,7 +97,9 @@ class ReadsImage(ProductOptions, Stage):
     )
     nodata: float | None = option(None, PIXEL_VALUE, "A stored value that marks missing pixels.")
     region: Sequence[int] | None = option(
-        None, several(whole(0, _limits.SIDE), "ROW COL HEIGHT WIDTH"), "Use this part only."
+        None,
+        several(whole(0, _limits.SIDE), "ROW COL HEIGHT WIDTH"),
+        "Use only this part, in pixels.",
     )
     pixel_size: Sequence[float] | None = option(
         None,

@@ -15,7 +15,7 @@ class Wiener2d(Segmented, Despeckler):
     """Recover waves with a Wiener filter that needs no settings.
 
     The gain comes from the debiased spectrum, and follows it across the scene. Ships stay as they
-    are, and shores do not ring. For land, use bkf.
+    are, and shores do not ring. For land, use despeckle --method learned.
 
       specklekit wiener2d sea.tif waves.tif
       specklekit wiener2d sea.tif swell.tif --wavelengths 200 600

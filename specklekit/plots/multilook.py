@@ -49,7 +49,7 @@ def compounding_figure(
         _draw_shifts(panels[5], details["looks_against_shift"], details["axis"], f"C{number}")
     shifts = np.linspace(0, 1, 101)
     paper = gaussian_coherence(shifts, PAPER_ALPHA)
-    label = f"KiwiSAS, α = {PAPER_ALPHA}"
+    label = f"the paper's sonar, α = {PAPER_ALPHA}"
     panels[4].plot(shifts, paper, ":", color="grey", label=label)
     splits = [Split(p["looks"], p["shift"]) for p in findings["axes"][0]["looks_against_shift"]]
     looks = [gaussian_looks(split, PAPER_ALPHA) for split in splits]

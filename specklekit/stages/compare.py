@@ -13,7 +13,7 @@ from specklekit.jobs.counterparts import open_counterpart, paired_band, scale_is
 from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.quality import HALO, Fidelity, Residual, ratio_image
+from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
 from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.base import named_files
 from specklekit.parameters.compare import Compare
@@ -83,7 +83,8 @@ def _counterparts(job: Job[Compare], other: Source | None) -> list[Band | None]:
     found: list[Band | None] = []
     for result in ours.radar_bands:
         found.append(band := paired_band(job, other, result))
-        if _differ_in_level(result, band):
+        denoised = "THERMAL_NOISE" in ours.tags.keys() ^ other.tags.keys()
+        if not denoised and _differ_in_level(result, band):
             job.warn(
                 f"{result.name}, read as {result.scale}, and {band.name}, read as {band.scale}, "
                 "differ widely in level; set --scale if they are alike"
@@ -159,10 +160,12 @@ def _against_noisy(job: Job[Compare], result: Band, noisy: Band) -> Report:
 
     residual = _total(job, sums)
     _require_overlap(residual.intensities.count, result, noisy)
-    before, after = _speckle(job, noisy), _speckle(job, result)
+    before = _speckle(job, noisy)
     return {
         "noisy_scale": noisy.scale,
-        "looks": after and after.looks,
+        "looks": flat_looks(
+            job.prepared(result).band.sample("intensity"), before.looks if before else 0
+        ),
         "noisy_looks": before and before.looks,
         "mean_bias": residual.mean_bias,
         "ratio_mean": residual.ratio.mean,

@@ -77,7 +77,7 @@ def test_every_command_finds_the_same_looks(cli):
         assert cli(*words, "in.tif", "out.tif")["bands"][0]["looks"] == looks
         judged = cli("compare", "out.tif", "--noisy", "in.tif")["bands"][0]
         assert judged["noisy_looks"] == looks
-        assert judged["looks"] == cli("info", "out.tif")["bands"][0]["looks"]
+        assert judged["looks"] > 1.5 * looks
 
 
 @pytest.mark.parametrize("name", ["calm", "fields", "plots", "harbour"])

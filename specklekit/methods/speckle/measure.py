@@ -52,7 +52,9 @@ def measure_speckle(tiles: Sequence[np.ndarray], looks: float | None = None) -> 
         )
     if max(found.neighbour_correlation) > _COARSE:
         larger = _measure(tiles, roughness.flattest(2 * _SIDE))
-        found = larger if larger and larger.pixels >= 4 * _ENOUGH else found
+        # They mend a small bias. Far fewer looks mean that they have caught the scene.
+        if larger and larger.pixels >= 4 * _ENOUGH and larger.looks > 0.7 * found.looks:
+            found = larger
     return replace(found, looks=looks or found.looks)
 
 
