@@ -59,7 +59,7 @@ def make(folder: Path, layout: str, side: int, count: int) -> None:
     for number, bands in enumerate(dates[:, None] if layout == "files" else [dates]):
         path = folder / f"date{number:03}.tif"
         with rasterio.open(
-            path, "w", "GTiff", side, side, len(bands), dtype="f4", **options
+            path, "w", "GTiff", side, side, len(bands), dtype="float32", **options
         ) as file:
             file.write(bands)
 

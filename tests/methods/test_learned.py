@@ -100,9 +100,9 @@ def test_with_more_looks_than_it_knows_it_does_no_harm():
     assert np.std(learned(Speckle(2000), noisy) - truth) < 1.2 * np.std(noisy - truth)
 
 
-def test_negative_values_that_the_sample_missed_do_not_raise_the_mean():
+def test_negative_values_that_the_sample_missed_do_not_move_the_mean():
     image = 1.3 * speckle((128, 128), 4.4) - 1
-    assert abs(decibels(learned(Speckle(4.4), image), image)) < 0.5
+    assert abs(decibels(learned(Speckle(4.4), image), image)) < 0.2
 
 
 def test_knows_what_it_was_trained_for():

@@ -3,13 +3,14 @@
 import numpy as np
 
 from specklekit.methods.blockwise import BlockFilter, Pair
-from specklekit.methods.classic import Boxcar
+from specklekit.methods.classic import Boxcar, Lee
 from specklekit.methods.gaps import fill_gaps
 from specklekit.methods.learned import network
 from specklekit.methods.speckle.model import Speckle
 
 _FILL_DEPTH = 12  # further into a gap, the network takes the ground as featureless
 _WINDOW = 15  # holds enough speckle grains to have pixels both above and below the mean
+_NO_SPECKLE = 0.05  # the share of negative pixels at which a window is left to Lee's filter
 
 
 class Learned(BlockFilter):
@@ -44,8 +45,11 @@ class Learned(BlockFilter):
         )
         result = network.estimate(seen, told, self.speckle.neighbour_correlation, (rows, columns))
         near = _inside(padded, Learned.halo[0] - _WINDOW // 2)
-        if (near < 0).any():  # the network took these as zero
-            result = result + Boxcar(_WINDOW)(np.minimum(near, 0), (0, 0))
+        if (negative := near < 0).any():
+            # Noise was subtracted here and not put back, so this is no speckle. Lee keeps its mean.
+            share = Boxcar(_WINDOW)(negative.astype(np.float32), (0, 0))
+            plain = Lee(_WINDOW, self.speckle.looks)(np.ascontiguousarray(near), (0, 0))
+            result += np.minimum(share / _NO_SPECKLE, 1) * (plain - result)
         # The network expects speckle, and would move the level of a constant or saturated area.
         result = np.clip(result, _extreme(np.fmin, near), _extreme(np.fmax, near))
         if np.max(looks) > network.MOST_LOOKS:
