@@ -35,6 +35,7 @@ nav:
       - learned.md
       - nonlocal.md
       - bkf.md
+      - deblurring.md
       - series.md
       - multilook.md
       - spectra.md

@@ -129,4 +129,4 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         sweep("Real images", real_images(sys.argv[1]))
     else:
-        sweep("Simulated scenes", simulated(seed=1))
+        sweep("Simulated scenes", simulated(seed=2))

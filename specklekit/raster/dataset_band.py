@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
@@ -20,6 +20,8 @@ from specklekit.raster.opening import cause
 from specklekit.raster.palettes import Palette
 from specklekit.raster.quiet import silence_hdf5
 from specklekit.raster.variables import band_name
+
+_DEEP = 32  # bands
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,11 @@ class DatasetBand(Band):
         return joined
 
     def _take_survey(self) -> list[np.ndarray]:
-        found = self.sample_boxes("stored", 256, 25)
+        # Each read of a deep, interleaved stack decodes all its bands. One row of tiles stays in
+        # GDAL's cache from band to band, where the usual sample would be decoded again for each.
+        dataset = self._scene.dataset
+        woven = dataset.count > _DEEP and dataset.interleaving == Interleaving.pixel
+        found = self.sample_boxes("stored", 256, 3 if woven else 25)
         boxes = [box for box, _ in found] or next(spread_tiles(self.shape, 256, 25))
         raw = [self._fetch(box.shifted(self._scene.region.origin))[::3].ravel() for box in boxes]
         marks, tiles = copy.deepcopy(vars(self._marks)), [tile for _, tile in found]

@@ -157,7 +157,7 @@ def _floats(sample: _Sample) -> Verdict:
     ratio, error = skewness_over_contrast(sample.tiles)
     likely = excess > 0.02 + 2.5 * shape.power_error
     likely |= max(ratio, ratio + 2 * error - 0.25) < (1.1 if dark else 1.3)
-    if not (whole or likely or (usual and (shape.contrast < 0.45 or excess > 0))):
+    if not (whole or likely or (usual and (shape.contrast < 0.45 or excess > -0.03))):
         return Verdict(scale, reason)
     looks = sample.speckle.looks
     # A single look, at the limit, cannot be as symmetric as several are.
@@ -166,7 +166,7 @@ def _floats(sample: _Sample) -> Verdict:
     if (excess > 0.04 + 3 * shape.power_error or ratio + 3 * error < 1.45) and not dark:
         return Verdict("amplitude", "its speckle is distributed like amplitude")
     # Texture takes intensity well below its limit.
-    if likely or (usual and excess > 0 and sample.speckle.support < 0.5):
+    if likely or (usual and excess > -0.03 and sample.speckle.support < 0.5):
         return _doubted(scale, reason, "the values are distributed much like amplitude")
     if whole:
         return _doubted(scale, reason, "the values are whole numbers, as amplitudes often are")

@@ -215,6 +215,18 @@ def test_knots_are_found_through_rounding(factor, order, correlation):
         assert (signs.kind, signs.factor) == ("interpolated", pytest.approx(factor, rel=0.02))
 
 
+@pytest.mark.parametrize("method", ["bilinear", "cubic"])
+def test_doubling_leaves_a_single_look_among_bright_fields(cli, method):
+    stored = resampled(landscape("fields", 1, 0, seed=3, shape=SMALL), (2, 2), method)
+    assert info(cli, stored)[0]["looks"] == pytest.approx(1, rel=0.15)
+
+
+def test_waves_are_not_taken_for_the_tail_of_real_speckle(cli):
+    intensity = read(real_image("sea/speckled_waves.tif")).astype(np.float32) ** 2
+    looks = info(cli, np.where(intensity > 0, intensity, np.nan))[0]["looks"]
+    assert 1.1 < looks < 1.45  # mean²/variance, which counts the waves too, is 1.1
+
+
 def test_a_turned_and_interpolated_export_is_thinned_and_filtered(cli):
     stored = resampled(landscape("calm", 4, shape=(160, 160)), (4, 4), "bilinear", 10)
     report = cli("despeckle", write("in.tif", stored), "out.tif")

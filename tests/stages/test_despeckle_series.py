@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import rasterio
 from affine import Affine
+from scipy.io import netcdf_file
 from validation.protocols import decibels
 
 import specklekit as sk
@@ -219,3 +220,23 @@ def test_a_late_failure_leaves_no_output(cli):
     inputs = files(dates(3))
     write(inputs[2], np.where(np.arange(96) < 2, dates(1)[0], np.nan), **place())
     assert "--looks" in cli.fails(1, SERIES, *inputs, "--out-dir", "out", "--mean", "mean.tif")
+
+
+def test_a_netcdf_time_axis_gives_the_dates_and_their_names(cli):
+    stack = np.stack([speckle((96, 96), 4, seed) for seed in range(3)])
+    axes = {
+        "time": ([0, 12, 24], "days since 2021-01-01", "T"),
+        "y": (-10.0 * np.arange(96), "m", "Y"),
+        "x": (10.0 * np.arange(96), "m", "X"),
+    }
+    with netcdf_file("in.nc", "w") as file:
+        for name, (values, units, letter) in axes.items():
+            file.createDimension(name, len(values))
+            axis = file.createVariable(name, "d", (name,))
+            axis[:], axis.units, axis.axis = values, units, letter
+        file.createVariable("VV", "f", tuple(axes))[:] = stack
+    cli("despeckle-series", "in.nc", "out.tif")
+    cli("despeckle-series", write("in.tif", stack), "wanted.tif")
+    np.testing.assert_allclose(read("out.tif", None), read("wanted.tif", None), rtol=1e-5)
+    with rasterio.open("out.tif") as result:
+        assert "2021-01-13" in result.descriptions[1]

@@ -137,12 +137,12 @@ def settled_kernel(tiles: Sequence[np.ndarray], down: Signs, across: Signs) -> t
     true = [on_true_lines(on_true_lines(tile, down).T, across).T for tile in tiles[:12]]
     level = compression_level(true)
     negative = sum(np.count_nonzero(tile < -0.03 * level) for tile in true) if level else 0
-    sharpened = negative > 3e-4 * sum(tile.size for tile in true)
+    sharpened = negative > 5e-3 * sum(tile.size for tile in true)
     for axis in np.flatnonzero(doubled):
         one, two, three, four = _variogram(
             [np.swapaxes(compressed(t, level), 0, axis) for t in true]
         )
-        sharpened |= one > 1.03 * two or two > 1.01 * (three - max(four - three, 0) / 2)
+        sharpened |= one > 1.03 * two or two > 1.03 * (three - max(four - three, 0) / 2)
     if sharpened:
         return replace(down, linear=False), replace(across, linear=False)
     return down, across

@@ -82,7 +82,9 @@ def _measure(tiles: Sequence[np.ndarray], flat: FlatPatches) -> Speckle | None:
     floor = fit_floor(mean, averages, ~low)
     correlated = len(floor.between_rows) + len(floor.between_columns) > 2
     if correlated and flat.share > _MOSTLY and mean.mean() < (1 + _UNEVEN) * floor.variance:
-        floor = fit_floor(mean, averages, ~low, 1)  # there is no scene to mistake for a faint tail
+        longer = fit_floor(mean, averages, ~low, 1)
+        # A faint tail adds a little variance. Any other change is the series following waves.
+        floor = longer if 1 <= longer.variance / floor.variance < 1.12 else floor
 
     # Goldfinger (1982) eq. 41 at zero lag: the floor's variance is (1 + the scene's) / looks.
     scene = max(0.0, float(np.mean((mean - floor.power) * (floor.above | low))))

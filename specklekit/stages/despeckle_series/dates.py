@@ -82,7 +82,7 @@ def from_files(job: Job) -> Stack:
     targets = [job.output / name for name in _output_names(job.inputs)]
     for target in targets:
         job.outputs.claim(target)
-    sources = [job.open(name) for name in job.inputs]
+    sources = [_opened(job, name) for name in job.inputs]
     grid, places = common_grid(job, sources) if len(sources) > 1 else _too_few(sources[0].name)
     stack = Stack(grid, {}, [])
     for source, place, target in zip(sources, places, targets, strict=True):
@@ -94,6 +94,13 @@ def from_files(job: Job) -> Stack:
             date = Date(band, target.stem, place, _scale(job, band), writer, index, report)
             _admit(job, stack, date, name)
     return _checked(stack, sources[0].name)
+
+
+def _opened(job: Job, name: PathLike) -> Source:
+    source = job.open(name)
+    for band in source.bands:
+        forget_sample(band)
+    return source
 
 
 def _admit(job: Job, stack: Stack, date: Date, series: str) -> None:
