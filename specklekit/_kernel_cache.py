@@ -9,24 +9,15 @@ import functools
 import hashlib
 import logging
 import os
-import pickle
 import re
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import llvmlite
-import numba
-import numpy as np
-from numba.core import caching, compiler, serialize
-from numba.core.runtime import rtsys
 
 from specklekit._cache import cache_folder, installed_cache, store
 
 log = logging.getLogger(__name__)
 
-_FORMAT = 1
+_FORMAT = 2
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(
     r"^ *(?:from specklekit([\w.]*) import (\([^)]*\)|.*)|import specklekit([\w.]*))", re.MULTILINE
@@ -42,56 +33,33 @@ def kernel_folder() -> Path | None:
     return Path(base, "kernels") if base else None
 
 
-def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Give a kernel this cache. A numba that is built otherwise compiles in every run."""
-    known = hasattr(dispatcher, "_cache") and hasattr(compiler.CompileResult, "_rebuild")
-    if known and Path(function.__code__.co_filename).is_file():
-        dispatcher._cache = _KernelCache(function)
+def file_name(kernel: str, key: object) -> str:
+    """Return the name of a kernel's file; the `repr` of `key` must decide its contents."""
+    return f"{kernel}-{hashlib.sha256(repr((_FORMAT, key)).encode()).hexdigest()[:32]}.kernel"
 
 
-class _KernelCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]):
-        self._function = function
-        # Now, and not at the first call: an upgrade may replace the files under a running process.
-        self._sources = _sources_digest(Path(function.__code__.co_filename))
+def load(name: str) -> bytes | None:
+    """Return what was saved under a name, from the user's cache or the install's."""
+    for folder in filter(None, (kernel_folder(), installed_cache() / "kernels")):
+        try:
+            data = (folder / name).read_bytes()
+        except OSError:
+            continue
+        if data == _sealed(name, payload := data[32:]):
+            in_use[name] = data
+            return payload
+        log.debug("%s: is damaged, so it is compiled afresh", folder / name)
+    return None
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # numba would first import all that it needs to compile, which takes 0.4 s.
-        rtsys.initialize(target_context)
-        name = self._file_name(sig, target_context.codegen())
-        for folder in filter(None, (kernel_folder(), installed_cache() / "kernels")):
-            try:
-                data = (folder / name).read_bytes()
-            except OSError:
-                continue
-            if data == _sealed(name, payload := data[32:]):
-                in_use[name] = data
-                return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
-            log.debug("%s: is damaged, so it is compiled afresh", folder / name)
-        return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.lifted or cres.library.has_dynamic_globals:  # it holds addresses in this process
-            return
-        name = self._file_name(sig, cres.codegen)
-        in_use[name] = data = _sealed(name, serialize.dumps(cres._reduce()))
-        if folder := kernel_folder():
-            try:
-                store(folder / name, data)
-            except OSError as error:
-                _explain_once(folder, error.strerror)
-
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        function = self._function
-        key = (
-            (_FORMAT, sys.version_info[:2], numba.__version__, llvmlite.__version__),
-            (np.__version__, numba.config.BOUNDSCHECK, int(numba.config.OPT)),
-            codegen.magic_tuple(),  # the processor and its features
-            (self._sources, function.__module__, function.__code__.co_firstlineno),
-            [serialize.dumps(cell.cell_contents) for cell in function.__closure__ or ()],
-            str(signature),
-        )
-        return f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.nbc"
+def save(name: str, payload: bytes) -> None:
+    """Keep a kernel if the disk allows."""
+    in_use[name] = data = _sealed(name, payload)
+    if folder := kernel_folder():
+        try:
+            store(folder / name, data)
+        except OSError as error:
+            _explain_once(folder, error.strerror)
 
 
 def _sealed(name: str, payload: bytes) -> bytes:
@@ -105,7 +73,8 @@ def _explain_once(folder: Path, cause: str | None) -> None:
 
 
 @functools.cache
-def _sources_digest(path: Path) -> str:
+def sources_digest(path: Path) -> str:
+    """Return a digest of the `sources_of` a file."""
     texts = sorted(map(_text, sources_of(path)))
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 

@@ -70,7 +70,7 @@ def test_cached_kernels_give_the_same_pixels_without_the_compiler(cli):
     script = """
 import sys, specklekit as sk
 sk.run(sk.Bkf(), "in.tif", "second.tif")
-assert "numba.np.arraymath" not in sys.modules
+assert "numba" not in sys.modules
 """
     outcome = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stderr

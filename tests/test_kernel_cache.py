@@ -11,6 +11,7 @@ import pytest
 
 from specklekit import _kernel_cache
 from specklekit.batch import warming
+from specklekit.methods.jit import compiler
 from specklekit.parameters import stage_class
 from tests.support import ROOT
 
@@ -29,11 +30,13 @@ def call(cli, monkeypatch, tmp_path):
     """Return a function that calls a kernel as a new process would, and says if it compiled."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", "cache")
     monkeypatch.setattr(_kernel_cache, "_PACKAGE", tmp_path)
+    compiled, machine_code = [], compiler.machine_code
+    monkeypatch.setattr(compiler, "machine_code", lambda *a: compiled.append(a) or machine_code(*a))
     Path("methods").mkdir()
     Path("scaling.py").write_text(KERNEL)
 
     def forget():
-        for name in ("_text", "_imports", "_sources_digest"):
+        for name in ("_text", "_imports", "sources_digest"):
             getattr(_kernel_cache, name).cache_clear()
 
     def call(value, gain=2):
@@ -45,7 +48,8 @@ def call(cli, monkeypatch, tmp_path):
         spec = importlib.util.spec_from_file_location("scaling", tmp_path / "scaling.py")
         monkeypatch.setitem(sys.modules, "scaling", module := importlib.util.module_from_spec(spec))
         spec.loader.exec_module(module)
-        return module.scaled(value), bool(module.scaled.stats.cache_misses)
+        compiled.clear()
+        return module.scaled(value), bool(compiled)
 
     yield call
     forget()

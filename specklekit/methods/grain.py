@@ -105,13 +105,17 @@ def surplus_at(whole: np.float32, fine: np.float32) -> np.float32:
     return min(max(np.float32(1), fine - scene), most)
 
 
-@jit.kernel
 def local_surplus(whole: np.ndarray, fine: np.ndarray) -> np.ndarray:
     """Return `surplus_at` each pixel of two planes."""
     result = np.empty(whole.shape, np.float32)
-    for k in range(result.size):
-        result.flat[k] = surplus_at(whole.flat[k], fine.flat[k])
+    _fill_surplus(whole.ravel(), fine.ravel(), result.ravel())
     return result
+
+
+@jit.kernel
+def _fill_surplus(whole: np.ndarray, fine: np.ndarray, result: np.ndarray) -> None:
+    for k in range(len(result)):
+        result[k] = surplus_at(whole[k], fine[k])
 
 
 def looks_of_amplitude(variance: float) -> float:

@@ -18,6 +18,8 @@ import numpy as np
 
 from specklekit.methods import jit
 from specklekit.methods.blockwise import Pair
+from specklekit.methods.jit import scratch
+from specklekit.methods.neighbours import with_neighbours
 from specklekit.methods.octaves import to_octaves
 
 _SPACING = 14  # pixels between nodes
@@ -56,7 +58,7 @@ def keep_mean(
     """
     planes = np.ascontiguousarray(observed), np.ascontiguousarray(estimate)
     unit = np.float32(max(level, float(np.finfo(np.float32).tiny)))
-    spans = _layer_spans(*planes, unit)
+    _layer_spans(*planes, unit, spans := np.empty((len(observed), 2), np.int64))
     darkest, brightest = spans[:, 0].min(), spans[:, 1].max()
     if darkest > brightest:
         return estimate.copy()
@@ -66,13 +68,15 @@ def keep_mean(
 
     sums = np.zeros((rows + 1, brightest - darkest + 1, 5, columns * _SPACING), np.float32)
     extremes = np.full((rows, 2, columns * _SPACING), -np.inf, np.float32)
-    _gather(*planes, unit, spans, place, sums, extremes)
+    _gather(*planes, unit, spans, *place, sums, extremes)
     count, surplus, total, squares, residual = np.moveaxis(_onto_nodes(sums), 2, 0)
     factor = _blurred(surplus) / (_blurred(count) + _TINY)
     factor *= factor**2 / (factor**2 + _CHANCE**2)
     share = _blurred((residual - factor * total) / (_blurred(squares) + _TINY))
     gains = _off_nodes(np.stack([factor, share], axis=2))
-    return _share_out(*planes, unit, spans, place, gains, _widened(extremes))
+    result = np.empty(observed.shape, np.float32)
+    _share_out(*planes, unit, spans, *place, gains, _widened(extremes), result)
+    return result
 
 
 def _onto_nodes(sums: np.ndarray) -> np.ndarray:
@@ -90,20 +94,15 @@ def _off_nodes(nodes: np.ndarray) -> np.ndarray:
     return (pairs.astype(np.float32).reshape(-1, 2) @ _SHARES).reshape(*nodes.shape[:-1], -1)
 
 
-def _blurred(nodes: np.ndarray, join: np.ufunc = np.add) -> np.ndarray:
-    """Join each node with its neighbours in row and column. The symmetry is what keeps the sum."""
-    for _ in range(2):
-        joined = nodes.copy(order="K")
-        join(joined[1:], nodes[:-1], out=joined[1:])
-        join(joined[:-1], nodes[1:], out=joined[:-1])
-        nodes = joined.T
-    return nodes
+def _blurred(nodes: np.ndarray) -> np.ndarray:
+    """Add to each node its neighbours in row and column. The symmetry is what keeps the sum."""
+    return with_neighbours(nodes, np.add)
 
 
 def _widened(extremes: np.ndarray) -> np.ndarray:
     """Give each column the greatest value of its own cell and of the eight around it."""
     cells = np.maximum.reduce([extremes[..., k::_SPACING] for k in range(_SPACING)])
-    return np.repeat(_blurred(cells, np.maximum), _SPACING, axis=-1)
+    return np.repeat(with_neighbours(cells, np.maximum), _SPACING, axis=-1)
 
 
 @jit.inline
@@ -127,9 +126,10 @@ def _counts(observed: np.float32, estimate: np.float32) -> np.bool_:
 
 
 @jit.kernel
-def _layer_spans(observed: np.ndarray, estimate: np.ndarray, unit: np.float32) -> np.ndarray:
-    """Return the first and the last layer that each row has a part in."""
-    spans = np.empty((observed.shape[0], 2), np.int64)
+def _layer_spans(
+    observed: np.ndarray, estimate: np.ndarray, unit: np.float32, spans: np.ndarray
+) -> None:
+    """Find the first and the last layer that each row has a part in."""
     none = np.int32(4 * _LAYERS)
     for y in range(observed.shape[0]):
         first, last = none, np.int32(-none)
@@ -139,7 +139,6 @@ def _layer_spans(observed: np.ndarray, estimate: np.ndarray, unit: np.float32) -
             first = min(first, layer if counts else first)
             last = max(last, layer if counts else last)
         spans[y, 0], spans[y, 1] = first, last + 1
-    return spans
 
 
 @jit.kernel
@@ -148,15 +147,16 @@ def _gather(
     estimate: np.ndarray,
     unit: np.float32,
     spans: np.ndarray,
-    place: tuple[int, int, int],
+    top: int,
+    left: int,
+    darkest: int,
     sums: np.ndarray,
     extremes: np.ndarray,
 ) -> None:
     """Add each row to the two rows of nodes beside it. `extremes` gets −min and max."""
-    top, left, darkest = place
     height, width = observed.shape
     zero, ratio, largest = np.float32(0), np.float32(_LARGEST_RATIO), np.float32(_RANGE**2)
-    terms, share = np.empty((5, width), np.float32), np.empty(width, np.float32)
+    terms, share = scratch((5, width), np.float32), scratch(width, np.float32)
     for y in range(height):
         row, after = (y + top) // _SPACING, _AFTER[(y + top) % _SPACING]
         least, most = extremes[row, 0, left:], extremes[row, 1, left:]
@@ -190,14 +190,15 @@ def _share_out(
     estimate: np.ndarray,
     unit: np.float32,
     spans: np.ndarray,
-    place: tuple[int, int, int],
+    top: int,
+    left: int,
+    darkest: int,
     gains: np.ndarray,
     extremes: np.ndarray,
-) -> np.ndarray:
-    top, left, darkest = place
+    result: np.ndarray,
+) -> None:
     height, width = observed.shape
-    result = np.empty((height, width), np.float32)
-    relative, gain = np.empty(width, np.float32), np.empty(width, np.float32)
+    relative, gain = scratch(width, np.float32), scratch(width, np.float32)
     for y in range(height):
         row, after = (y + top) // _SPACING, _AFTER[(y + top) % _SPACING]
         for x in range(width):
@@ -216,4 +217,3 @@ def _share_out(
             floor = floor if floor < 0 else max(floor, np.float32(_LEAST_GAIN) * value)
             kept = min(max(value + gain[x] * relative[x] * unit, floor), most[x])
             result[y, x] = kept if _counts(observed[y, x], value) else value
-    return result

@@ -8,6 +8,7 @@ brightness and for averaging them. The true functions would stop a loop from bei
 import numpy as np
 
 from specklekit.methods import jit
+from specklekit.methods.jit import reinterpreted
 
 _ONE = 127 << 23  # the bits of 1.0
 _OCTAVE = 1 << 23
@@ -16,7 +17,7 @@ _OCTAVE = 1 << 23
 @jit.inline
 def to_octaves(value: np.float32) -> np.float32:
     """Return about log₂ of a positive value."""
-    bits = np.float32(value).view(np.int32)
+    bits = reinterpreted(np.float32(value))
     return np.float32(np.int32(bits - np.int32(_ONE))) * np.float32(1 / _OCTAVE)
 
 
@@ -24,4 +25,4 @@ def to_octaves(value: np.float32) -> np.float32:
 def from_octaves(octaves: np.float32) -> np.float32:
     """Undo `to_octaves`."""
     bits = np.int32(octaves * np.float32(_OCTAVE)) + np.int32(_ONE)
-    return np.int32(bits).view(np.float32)
+    return reinterpreted(np.int32(bits))

@@ -63,6 +63,10 @@ def at_ratio(shape, ratio):
     return ladder_position(np.full(shape, ratio, np.float32))
 
 
+def steps_at(position):
+    return np.rint(position * SUBRUNGS).astype(np.uint8)
+
+
 def paper_matrices(terms, order):
     """Eqs 9 and 10 as printed: the matrices of blocks (1, 0), (1, −1), (0, 1) and (0, 0)."""
     rows, width = order + 1, order * (order + 1)
@@ -174,7 +178,7 @@ def test_vector_sweep_agrees_with_plain_matrices(order, direction):
         shares = np.maximum(1 - np.abs(places[current] - np.arange(len(RATIOS))[:, None]), 0)
         innovation = seen[current] - lattice.matrix(taps) @ x[origin + offsets]
         x[origin + offsets] += np.einsum("rsk,rk,k->s", sweep.gains, shares, innovation)
-    np.testing.assert_allclose(sweep(y, position)[turn], x.reshape(y.shape), atol=2e-5)
+    np.testing.assert_allclose(sweep(y, steps_at(position))[turn], x.reshape(y.shape), atol=2e-5)
 
 
 @pytest.mark.parametrize("ratio", [0.25, 4.0])
@@ -183,7 +187,7 @@ def test_sweep_comes_near_the_wiener_bound_that_it_predicts(ratio):
     scene, _ = ar_field(MODELS[2], (400, 400), seed=4)
     y = scene + np.random.default_rng(5).normal(0, ratio**-0.5, scene.shape)
     observation = Observation.direct(model.lattice)
-    estimate = Sweep(model, observation, (1, 1))(plane(y), at_ratio(y.shape, ratio))
+    estimate = Sweep(model, observation, (1, 1))(plane(y), steps_at(at_ratio(y.shape, ratio)))
     error = np.mean((estimate - scene)[24:-24, 32:-32] ** 2)
     bound = np.mean(model.spectrum / (1 + ratio * model.spectrum))
     assert 0.98 * bound < error < 1.06 * bound
@@ -256,7 +260,7 @@ def test_a_sweep_that_would_diverge_is_redesigned():
     spectrum[[3, -3], [7, -7]] = 1
     sweep = Sweep.design(lattice, spectrum, None, (1, 1))
     noise = plane(np.random.default_rng(9).normal(size=(300, 300)))
-    assert all(sweep(noise, at_ratio(noise.shape, ratio)).std() < 1.1 for ratio in RATIOS)
+    assert all(sweep(noise, steps_at(at_ratio(noise.shape, ratio))).std() < 1.1 for ratio in RATIOS)
 
 
 @pytest.mark.parametrize(("sigma", "tolerance"), [(1.0, 0.01), (2.5, 0.1), (5.0, 0.1)])

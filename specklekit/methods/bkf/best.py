@@ -7,15 +7,16 @@ run. The four passes start from the four corners, so no lag or streak of one dir
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.frames import VARIANCE_SIGMA, Contrast, Frame, spare_objects
-from specklekit.methods.bkf.gains import ladder_place
+from specklekit.methods.bkf.frames import VARIANCE_SIGMA, Contrast, Frame, restore_targets
+from specklekit.methods.bkf.halves import empty_halves, shrink, smooth_half, stretch
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import Model, transfer
 from specklekit.methods.bkf.orientation import DIRECTIONS, blend, oriented
 from specklekit.methods.bkf.planes import gaussian, smooth
 from specklekit.methods.bkf.survey import Survey
-from specklekit.methods.bkf.sweep import Sweep
+from specklekit.methods.bkf.sweep import Sweep, ladder_step
 from specklekit.methods.grain import surplus_at
+from specklekit.methods.jit import scratch
 
 _FINE_SIGMA = 1.0  # a blur that takes away the finest detail, which is mostly noise
 _PILOT_SIGMA = 0.7
@@ -46,15 +47,11 @@ class BestPreset:
         """Return the estimate, and the model, which this preset leaves as it was fitted."""
         if contrast := self._contrast:
             guide = contrast.guide(values)
-            targets = contrast.targets(values, guide)
-            values = values - targets
-            pilot, surplus = self._first_pass(values, contrast.from_observed(values, guide))
+            rest = contrast.take_out_targets(values, guide)
+            pilot, surplus = self._first_pass(rest, contrast.from_observed(rest, guide))
             calm = contrast.calmed(pilot, guide, _PILOT_SIGMA)
-            estimate = self._second_pass(values, contrast.from_estimate(calm), pilot, calm, surplus)
-            gain = np.float32(self._survey.target_gain)
-            spare_objects(estimate, values, guide, gain)
-            targets *= gain
-            estimate += targets
+            estimate = self._second_pass(rest, contrast.from_estimate(calm), pilot, calm, surplus)
+            restore_targets(estimate, values, rest, guide, np.float32(self._survey.target_gain))
         else:
             frame = Frame.local_mean(values)
             pilot, surplus = self._first_pass(values, frame)
@@ -62,21 +59,17 @@ class BestPreset:
         return estimate, self.model
 
     def _first_pass(self, values: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
-        """Return the pilot, and the factor by which the noise exceeds its model.
+        """Return the pilot, and as a half the factor by which the noise exceeds its model.
 
         Speckle that passed for detail would be combed into a maze by the oriented passes.
         """
-        residual = frame.into(values)
-        fine = smooth(residual, _FINE_SIGMA)
-        fine -= residual
-        position, surplus = _split_variance(
-            smooth(np.square(residual), VARIANCE_SIGMA),
-            smooth(np.square(fine, out=fine), VARIANCE_SIGMA),
-            frame.noise_variance(values, self._survey.noise),
-            self._fine_share,
-            self._doubt,
-        )
-        return frame.out_of(self._pilot(residual, position)), surplus
+        residual, powers = frame.into(values), empty_halves(3, values)
+        blurred, model = smooth(residual, _FINE_SIGMA), self._survey.noise.by_power
+        _local_powers(values, frame.unit, residual, blurred, *model, powers)
+        total, fine, noise = (smooth_half(power, VARIANCE_SIGMA) for power in powers)
+        surplus, steps = powers[0], np.empty(values.shape, np.uint8)
+        _split_variance(total, fine, noise, self._fine_share, self._doubt, surplus, steps)
+        return frame.out_of(self._pilot(residual, steps)), surplus
 
     def _second_pass(
         self,
@@ -86,13 +79,36 @@ class BestPreset:
         calm: np.ndarray,
         surplus: np.ndarray,
     ) -> np.ndarray:
-        """Run the oriented passes. `pilot` and `surplus` are overwritten."""
-        variance = np.multiply(surplus, self._survey.noise.at_level(calm), out=surplus)
-        energy = smooth(np.square(frame.into(pilot), out=pilot), _ENERGY_SIGMA)
-        position = _place_of_energy(energy, frame.unit, variance)
-        residual = frame.into(values)
-        estimates = [sweep(residual, position) for sweep in self._oriented]
+        """Run the oriented passes. `pilot` is overwritten."""
+        (energy,), residual = empty_halves(1, values), pilot
+        _swap_for_residual(values, frame.baseline, frame.unit, residual, energy)
+        energy, model = smooth_half(energy, _ENERGY_SIGMA), self._survey.noise.by_level
+        steps, (variance,) = np.empty(values.shape, np.uint8), empty_halves(1, values)
+        _steps_of_energy(energy, frame.unit, calm, surplus, *model, steps, variance)
+        estimates = [sweep(residual, steps) for sweep in self._oriented]
         return frame.out_of(blend(estimates, calm, variance))
+
+
+@jit.kernel
+def _local_powers(
+    values: np.ndarray,
+    unit: np.ndarray,
+    residual: np.ndarray,
+    blurred: np.ndarray,
+    slope: np.float32,
+    least: np.float32,
+    halves: np.ndarray,
+) -> None:
+    """Fill in the powers of the residual, of its finest detail, and of the noise in its frame."""
+    terms = scratch((3, values.shape[1]), np.float32)
+    for row in range(len(values)):
+        for x in range(values.shape[1]):
+            whole, fine = residual[row, x], residual[row, x] - blurred[row, x]
+            terms[0, x], terms[1, x] = whole * whole, fine * fine
+            noise = slope * values[row, x] * values[row, x] + least
+            terms[2, x] = noise / (unit[row, x] * unit[row, x])
+        for term in range(3):
+            shrink(terms[term], row, halves[term])
 
 
 @jit.kernel
@@ -102,21 +118,54 @@ def _split_variance(
     noise: np.ndarray,
     fine_share: np.float32,
     doubt: np.float32,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pixel's place on the ladder of gains (eq. 21), and its surplus of noise."""
-    position, surplus = np.empty(total.shape, np.float32), np.empty(total.shape, np.float32)
-    for k in range(total.size):
-        whole = total.flat[k] / noise.flat[k]
-        surplus.flat[k] = more = surplus_at(whole, fine.flat[k] / (noise.flat[k] * fine_share))
-        ratio = max(whole / (more * doubt) - np.float32(1), np.float32(0))
-        position.flat[k] = ladder_place(ratio + np.float32(_LEAST_RATIO))
-    return position, surplus
+    surplus: np.ndarray,
+    steps: np.ndarray,
+) -> None:
+    """From halves, find the surplus of noise, and each pixel's step on the ladder (eq. 21)."""
+    found = scratch(total.shape[1], np.uint8)
+    for row in range(len(total)):
+        for x in range(len(found)):
+            whole = total[row, x] / noise[row, x]
+            surplus[row, x] = more = surplus_at(whole, fine[row, x] / (noise[row, x] * fine_share))
+            ratio = max(whole / (more * doubt) - np.float32(1), np.float32(0))
+            found[x] = ladder_step(ratio + np.float32(_LEAST_RATIO))
+        for below in range(2 * row, min(2 * row + 2, len(steps))):
+            for x in range(steps.shape[1]):
+                steps[below, x] = found[np.uintp(x >> 1)]
 
 
 @jit.kernel
-def _place_of_energy(energy: np.ndarray, unit: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    position = np.empty(energy.shape, np.float32)
-    for k in range(position.size):
-        ratio = energy.flat[k] * (unit.flat[k] * unit.flat[k] / noise.flat[k])
-        position.flat[k] = ladder_place(np.float32(_ENERGY_LOST) * ratio + np.float32(_LEAST_RATIO))
-    return position
+def _swap_for_residual(
+    values: np.ndarray, baseline: np.ndarray, unit: np.ndarray, pilot: np.ndarray, half: np.ndarray
+) -> None:
+    """Take the pilot's power in a frame, and put the values, in that frame, in its place."""
+    power = scratch(values.shape[1], np.float32)
+    for row in range(len(values)):
+        for x in range(len(power)):
+            scale = np.float32(1) / unit[row, x]
+            detail = (pilot[row, x] - baseline[row, x]) * scale
+            power[x], pilot[row, x] = detail * detail, (values[row, x] - baseline[row, x]) * scale
+        shrink(power, row, half)
+
+
+@jit.kernel
+def _steps_of_energy(
+    energy: np.ndarray,
+    unit: np.ndarray,
+    calm: np.ndarray,
+    surplus: np.ndarray,
+    slope: np.float32,
+    least: np.float32,
+    steps: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    """Fill in each pixel's step on the ladder, and a half with the noise's variance."""
+    power, noise = scratch(steps.shape[1], np.float32), scratch(steps.shape[1], np.float32)
+    for row in range(len(steps)):
+        stretch(energy, row, power)
+        stretch(surplus, row, noise)
+        for x in range(len(power)):
+            noise[x] *= slope * calm[row, x] * calm[row, x] + least
+            ratio = power[x] * (unit[row, x] * unit[row, x] / noise[x])
+            steps[row, x] = ladder_step(np.float32(_ENERGY_LOST) * ratio + np.float32(_LEAST_RATIO))
+        shrink(noise, row, variance)

@@ -53,18 +53,22 @@ class Noise:
     def spectrum(self) -> np.ndarray:
         return np.ones((GRID, GRID)) if self.colour is None else self.colour
 
-    def at_level(self, level: np.ndarray) -> np.ndarray:
-        """Return the variance where E[y] is `level`."""
-        variance = np.square(level)
-        variance *= self.speckle
-        variance += self.additive + _LEAST_NOISE
-        return variance
+    @property
+    def by_level(self) -> tuple[np.float32, np.float32]:
+        """The variance is the first of these times E[y]², plus the second."""
+        return np.float32(self.speckle), np.float32(self.additive + _LEAST_NOISE)
+
+    @property
+    def by_power(self) -> tuple[np.float32, np.float32]:
+        """The same for the mean of y² (eqs 19 and 21)."""
+        share = self.speckle / (1 + self.speckle)
+        return np.float32(share), np.float32((1 - share) * self.additive + _LEAST_NOISE)
 
     def at_power(self, power: np.ndarray) -> np.ndarray:
-        """Return the variance where the mean of y² is `power` (eqs 19 and 21), in its place."""
-        share = self.speckle / (1 + self.speckle)
-        power *= share
-        power += (1 - share) * self.additive + _LEAST_NOISE
+        """Return the variance where the mean of y² is `power`, in its place."""
+        slope, least = self.by_power
+        power *= slope
+        power += least
         return power
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from specklekit.methods import jit
 from specklekit.methods.bkf.planes import checked, gaussian
-from specklekit.methods.bkf.simd import add_alike, store_ratio, zeros
+from specklekit.methods.jit import flat, scratch, simd
 
 _MOST_TAPS = 13
 _SPAN = 32
@@ -19,7 +19,9 @@ def smooth_within(plane: np.ndarray, guide: np.ndarray, sigma: float, edge: floa
     This is a bilateral filter with Tukey's weights, taken down the columns and then along the
     rows (Pham and van Vliet 2005). Edge pixels are repeated.
     """
-    return _bilateral(checked(plane), checked(guide), *_taps(sigma), np.float32(edge))
+    result = np.empty_like(plane)
+    _bilateral(checked(plane), checked(guide), *_taps(sigma), np.float32(edge), result)
+    return result
 
 
 @functools.cache
@@ -35,29 +37,34 @@ def _taps(sigma: float) -> tuple[np.ndarray, np.ndarray]:
 
 @jit.kernel
 def _bilateral(
-    plane: np.ndarray, guide: np.ndarray, lags: np.ndarray, weights: np.ndarray, edge: np.float32
-) -> np.ndarray:
+    plane: np.ndarray,
+    guide: np.ndarray,
+    lags: np.ndarray,
+    weights: np.ndarray,
+    edge: np.float32,
+    result: np.ndarray,
+) -> None:
     height, width = plane.shape
-    reach = lags[-1]
-    result = np.empty((height, width), np.float32)
-    line = np.empty((1, width + 2 * reach), np.float32)
-    line_guide = np.empty((1, width + 2 * reach), np.float32)
-    inner, inner_guide = line[0, reach : reach + width], line_guide[0, reach:]
-    down, along = np.empty(lags.size, np.int64), np.empty(lags.size, np.int64)
+    reach = lags[len(lags) - 1]
+    line, line_guide = (
+        scratch(width + 2 * reach, np.float32),
+        scratch(width + 2 * reach, np.float32),
+    )
+    inner, inner_guide = line[reach : reach + width], line_guide[reach:]
+    down, along = scratch(lags.size, np.int64), scratch(lags.size, np.int64)
     for row in range(height):
         for k in range(lags.size):
             down[k], along[k] = min(max(row + lags[k], 0), height - 1) * width, lags[k] + reach
-        _mean_alike(inner, plane, guide, down, weights, edge)
+        _mean_alike(inner, flat(plane), flat(guide), down, weights, edge)
         for x in range(width):
             inner_guide[x] = guide[row, x]
         for x in range(reach):
-            line[0, x], line[0, reach + width + x] = inner[0], inner[width - 1]
-            line_guide[0, x], inner_guide[width + x] = guide[row, 0], guide[row, width - 1]
+            line[x], line[reach + width + x] = inner[0], inner[width - 1]
+            line_guide[x], inner_guide[width + x] = guide[row, 0], guide[row, width - 1]
         _mean_alike(result[row], line, line_guide, along, weights, edge)
-    return result
 
 
-@jit.kernel
+@jit.helper
 def _mean_alike(
     result: np.ndarray,
     values: np.ndarray,
@@ -70,20 +77,24 @@ def _mean_alike(
     own = starts[starts.size // 2]
     for place in range(0, result.size, _SPAN):
         column = min(place, result.size - _SPAN)  # the last span overlaps, so there is no tail
-        total, shares = zeros(_SPAN), zeros(_SPAN)
+        total, shares = simd.zeros(_SPAN), simd.zeros(_SPAN)
         for k in range(starts.size):
-            total, shares = add_alike(
+            total, shares = simd.add_alike(
                 total, shares, weights[k], edge, values, guide, starts[k] + column, own + column
             )
-        store_ratio(total, shares, result, column)
+        simd.store_ratio(total, shares, result, column)
+
+
+def median_of_nine(plane: np.ndarray) -> np.ndarray:
+    """Return the median of each 3 × 3 window, from its sorted columns. Edge pixels are repeated."""
+    _median(plane, result := np.empty_like(plane))
+    return result
 
 
 @jit.kernel
-def median_of_nine(plane: np.ndarray) -> np.ndarray:
-    """Return the median of each 3 × 3 window, from its sorted columns. Edge pixels are repeated."""
+def _median(plane: np.ndarray, result: np.ndarray) -> None:
     height, width = plane.shape
-    result = np.empty((height, width), np.float32)
-    ranked = np.empty((3, width + 2), np.float32)
+    ranked = scratch((3, width + 2), np.float32)
     low, middle, high = ranked[0], ranked[1], ranked[2]
     for row in range(height):
         above, below = plane[max(row - 1, 0)], plane[min(row + 1, height - 1)]
@@ -99,7 +110,6 @@ def median_of_nine(plane: np.ndarray) -> np.ndarray:
                 _middle(middle[x], middle[x + 1], middle[x + 2]),
                 min(high[x], high[x + 1], high[x + 2]),
             )
-    return result
 
 
 @jit.inline

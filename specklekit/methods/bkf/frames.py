@@ -8,7 +8,9 @@ import numpy as np
 from specklekit.methods import jit
 from specklekit.methods.bkf.degradation import Noise
 from specklekit.methods.bkf.edges import median_of_nine, smooth_within
+from specklekit.methods.bkf.halves import empty_halves, shrink, smooth_half, stretch
 from specklekit.methods.bkf.planes import smooth
+from specklekit.methods.jit import scratch
 from specklekit.methods.octaves import from_octaves, to_octaves
 
 #: The widths, in pixels, of the Gaussian windows for the local mean and the local variance.
@@ -84,19 +86,21 @@ class Contrast:
         np.minimum(octaves, median + np.log2(self._threshold), out=octaves)
         return smooth_within(octaves, median, _GUIDE_SIGMA, self._edge)
 
-    def targets(self, values: np.ndarray, guide: np.ndarray) -> np.ndarray:
-        """Return what point targets add to their surroundings. A linear filter would smear them."""
-        return _excess(values, guide, self._lift, self._skew, self._threshold, self._margin)
+    def take_out_targets(self, values: np.ndarray, guide: np.ndarray) -> np.ndarray:
+        """Return the image without what point targets add. A linear filter would smear them."""
+        rest, bounds = np.empty_like(values), (self._skew, self._threshold, self._margin)
+        _without_excess(values.ravel(), guide.ravel(), self._lift, *bounds, rest.ravel())
+        return rest
 
     def from_observed(self, values: np.ndarray, guide: np.ndarray) -> Frame:
         """Return a frame for a first pass."""
-        wide = smooth_within(guide, guide, _FIRST_SIGMA, self._edge)
-        unit = _level_near(wide, guide, np.float32(_CONTRAST))
+        unit = smooth_within(guide, guide, _FIRST_SIGMA, self._edge)
+        _to_level_near(unit.ravel(), guide.ravel())
         # A geometric mean of speckle is low, by a factor that the pixels themselves give.
-        ratio = np.add(values, self._lift, out=wide)
-        ratio /= unit
-        unit *= np.clip(smooth(ratio, MEAN_SIGMA), 0.5, 1.25 * self._skew, out=ratio)
-        return Frame(np.subtract(unit, self._lift, out=ratio), unit)
+        (ratio,) = empty_halves(1, values)
+        _mean_ratio(values, self._lift, unit, ratio)
+        _multiply(unit, smooth_half(ratio, MEAN_SIGMA).clip(0.5, 1.25 * self._skew))
+        return Frame(unit - self._lift, unit)
 
     def calmed(self, pilot: np.ndarray, guide: np.ndarray, sigma: float) -> np.ndarray:
         """Smooth the result of a first pass, but not across strong edges."""
@@ -105,63 +109,86 @@ class Contrast:
     def from_estimate(self, scene: np.ndarray) -> Frame:
         """Return a frame for a second pass."""
         guide = _lifted_octaves(scene, self._lift)
-        wide = smooth_within(guide, guide, _SECOND_SIGMA, _SECOND_EDGE)
-        unit = _level_near(wide, guide, np.float32(_CONTRAST))
-        return Frame(np.subtract(unit, self._lift, out=wide), unit)
+        unit = smooth_within(guide, guide, _SECOND_SIGMA, _SECOND_EDGE)
+        _to_level_near(unit.ravel(), guide.ravel())
+        return Frame(np.subtract(unit, self._lift, out=guide), unit)
 
 
 @jit.kernel
-def spare_objects(
-    estimate: np.ndarray, values: np.ndarray, guide: np.ndarray, gain: np.float32
+def restore_targets(
+    estimate: np.ndarray, values: np.ndarray, rest: np.ndarray, guide: np.ndarray, gain: np.float32
 ) -> None:
-    """Put `gain` × `values` in the estimate wherever a pixel is far brighter than all around it.
+    """Add to an estimate of the `rest` what `take_out_targets` took from `values`, times `gain`.
 
-    A ship is a cluster of steady scatterers, whose peaks the filter would take for speckle. The
-    brightest of four directions counts as the surroundings, so that a coast is no object.
+    Where a pixel is far brighter than all around it, it is spared altogether: a ship is a cluster
+    of steady scatterers, whose peaks the filter would take for speckle. The brightest of four
+    directions counts as the surroundings, so that a coast is no object.
     """
     zero, one, reach = np.float32(0), np.float32(1), _OBJECT_REACH
-    for row in range(reach, guide.shape[0] - reach):
-        above, below = guide[row - reach], guide[row + reach]
-        above_right, below_right = above[2 * reach :], below[2 * reach :]
-        own, seen, line = guide[row, reach:], values[row, reach:], estimate[row, reach:]
-        for x in range(above_right.size):
-            around = max(above[x], above_right[x], below[x], below_right[x])
-            share = min(max(own[x] - around - np.float32(_OBJECT_HEIGHT), zero), one)
-            line[x] += share * (gain * seen[x] - line[x])
+    for row in range(len(guide)):
+        if reach <= row < len(guide) - reach:
+            above, below = guide[row - reach], guide[row + reach]
+            above_right, below_right = above[2 * reach :], below[2 * reach :]
+            own, seen, line = guide[row, reach:], rest[row, reach:], estimate[row, reach:]
+            for x in range(above_right.size):
+                around = max(above[x], above_right[x], below[x], below_right[x])
+                share = min(max(own[x] - around - np.float32(_OBJECT_HEIGHT), zero), one)
+                line[x] += share * (gain * seen[x] - line[x])
+        for x in range(guide.shape[1]):
+            estimate[row, x] += gain * (values[row, x] - rest[row, x])
 
 
-@jit.kernel
 def _lifted_octaves(values: np.ndarray, lift: np.float32) -> np.ndarray:
-    result = np.empty(values.shape, np.float32)
-    for k in range(result.size):
-        result.flat[k] = to_octaves(max(values.flat[k] + lift, lift * np.float32(0.5)))
+    _fill_octaves(values.ravel(), lift, (result := np.empty_like(values)).ravel())
     return result
 
 
 @jit.kernel
-def _level_near(octaves: np.ndarray, guide: np.ndarray, reach: np.float32) -> np.ndarray:
-    """Return the level that `octaves` stands for, but within `reach` of the guide's."""
-    result = np.empty(guide.shape, np.float32)
-    for k in range(result.size):
-        near = guide.flat[k]
-        result.flat[k] = from_octaves(min(max(octaves.flat[k], near - reach), near + reach))
-    return result
+def _fill_octaves(values: np.ndarray, lift: np.float32, result: np.ndarray) -> None:
+    for k in range(len(result)):
+        result[k] = to_octaves(max(values[k] + lift, lift * np.float32(0.5)))
 
 
 @jit.kernel
-def _excess(
+def _to_level_near(octaves: np.ndarray, guide: np.ndarray) -> None:
+    """Replace octaves by the level that they stand for, but keep that near the guide's."""
+    reach = np.float32(_CONTRAST)
+    for k in range(len(octaves)):
+        octaves[k] = from_octaves(min(max(octaves[k], guide[k] - reach), guide[k] + reach))
+
+
+@jit.kernel
+def _mean_ratio(values: np.ndarray, lift: np.float32, unit: np.ndarray, half: np.ndarray) -> None:
+    ratio = scratch(values.shape[1], np.float32)
+    for row in range(len(values)):
+        for x in range(len(ratio)):
+            ratio[x] = (values[row, x] + lift) / unit[row, x]
+        shrink(ratio, row, half)
+
+
+@jit.kernel
+def _multiply(plane: np.ndarray, half: np.ndarray) -> None:
+    factor = scratch(plane.shape[1], np.float32)
+    for row in range(len(plane)):
+        stretch(half, row, factor)
+        for x in range(len(factor)):
+            plane[row, x] *= factor[x]
+
+
+@jit.kernel
+def _without_excess(
     values: np.ndarray,
     guide: np.ndarray,
     lift: np.float32,
     skew: np.float32,
     threshold: np.float32,
     margin: np.float32,
-) -> np.ndarray:
-    """Return the part of each value that stands above what noise makes of its surroundings."""
+    rest: np.ndarray,
+) -> None:
+    """Take off the part of each value that stands above what noise makes of its surroundings."""
     zero, one = np.float32(0), np.float32(1)
-    result = np.empty(values.shape, np.float32)
-    for k in range(result.size):
-        lifted, around = values.flat[k] + lift, from_octaves(guide.flat[k]) * skew
+    for k in range(len(rest)):
+        lifted, around = values[k] + lift, from_octaves(guide[k]) * skew
         above = lifted / (around * threshold + margin) - one
-        result.flat[k] = min(max(above / np.float32(_TARGET_RAMP), zero), one) * (lifted - around)
-    return result
+        share = min(max(above / np.float32(_TARGET_RAMP), zero), one)
+        rest[k] = values[k] - share * (lifted - around)

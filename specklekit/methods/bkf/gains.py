@@ -28,12 +28,16 @@ def ladder_place(ratio: np.float32) -> np.float32:
     return (to_octaves(within) - np.float32(_LOWEST)) * np.float32(1 / _RUNG)
 
 
-@jit.kernel
 def ladder_position(ratios: np.ndarray) -> np.ndarray:
     """Turn a plane of ratios into their `ladder_place`, in place."""
-    for k in range(ratios.size):
-        ratios.flat[k] = ladder_place(ratios.flat[k])
+    _to_places(ratios.reshape(-1))
     return ratios
+
+
+@jit.kernel
+def _to_places(ratios: np.ndarray) -> None:
+    for k in range(len(ratios)):
+        ratios[k] = ladder_place(ratios[k])
 
 
 @jit.inline

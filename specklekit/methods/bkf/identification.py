@@ -12,9 +12,11 @@ import dataclasses
 import numpy as np
 
 from specklekit.methods import jit
+from specklekit.methods.aligned import aligned_rows
 from specklekit.methods.bkf.gains import RATIOS, Observation, recursive_prior, rung_below
 from specklekit.methods.bkf.model import CIRCLE, Model, is_stable
-from specklekit.methods.bkf.simd import aligned_rows, weighted_sum
+from specklekit.methods.bkf.planes import weighted_sum
+from specklekit.methods.jit import flat, scratch
 
 _SPAN = 16
 _FIRST_FORGETTING = 0.95  # λ(0), eq. 36
@@ -57,9 +59,9 @@ class IdentifyingSweep:
         # The last strip's blocks, and one of zeros past its end.
         above = aligned_rows(np.zeros((len(blocks) + 1, lattice.size, len(blur))), _SPAN)
         _sweep(
-            (observed.ravel(), position.ravel(), precision.ravel(), estimate.ravel()),
-            (strips, blocks, offsets[-lattice.size :]),
-            np.ascontiguousarray(lattice.sources.T),
+            *(observed.ravel(), position.ravel(), precision.ravel(), estimate.ravel()),
+            *(strips, blocks, offsets[-lattice.size :]),
+            np.ascontiguousarray(lattice.sources.T) * above.shape[2],
             blur.astype(np.float32),
             self._ladder,
             above,
@@ -73,9 +75,14 @@ class IdentifyingSweep:
 
 @jit.kernel
 def _sweep(
-    planes: tuple[np.ndarray, ...],
-    walk: tuple[np.ndarray, ...],
-    sources: np.ndarray,
+    observed: np.ndarray,
+    position: np.ndarray,
+    precision: np.ndarray,
+    estimate: np.ndarray,
+    strips: np.ndarray,
+    blocks: np.ndarray,
+    offsets: np.ndarray,
+    source_rows: np.ndarray,
     blur: np.ndarray,
     ladder: np.ndarray,
     above: np.ndarray,
@@ -84,25 +91,26 @@ def _sweep(
     order: int,
     circle: np.ndarray,
 ) -> None:
-    observed, position, precision, estimate = planes
-    strips, blocks, offsets = walk
     size, width = above.shape[1:]
     count = coefficients.size
-    state = np.empty((4, size, width), np.float32)
-    errors = np.empty((size, width), np.float32)  # Z, then its derivatives, −Δ
-    products = np.empty((3, size, width), np.float32)  # two blocks of K, and R_Z⁻¹, times errors
-    matrices = np.empty((3, size, size), np.float32)
-    moments = np.empty((count + 1, width), np.float32)
-    source_rows, error_rows = sources * width, np.arange(size) * width
-    pair, shares = np.empty(2, np.int64), np.empty(2, np.float32)
-    column, model = np.empty(size, np.float32), np.empty(count, np.float32)
-    factor, proposal = np.empty((count, count)), np.empty(count)
-    work = np.empty((2, order + 1), np.complex128)
+    state = scratch((4, size, width), np.float32)
+    errors = scratch((size, width), np.float32)  # Z, then its derivatives, −Δ
+    products = scratch((3, size, width), np.float32)  # two blocks of K, and R_Z⁻¹, times errors
+    matrices = scratch((3, size, size), np.float32)
+    moments = scratch((count + 1, width), np.float32)
+    error_rows = scratch(size, np.int64)
+    for k in range(size):
+        error_rows[k] = k * width
+    pair, shares = scratch(2, np.int64), scratch(2, np.float32)
+    column, model = scratch(size, np.float32), scratch(count, np.float32)
+    factor, proposal = scratch((count, count), np.float64), scratch(count, np.float64)
+    work = scratch((2, order + 1), np.complex128)
     forgetting = _FIRST_FORGETTING
 
     for strip in strips:
         _copy(above[0], state[1])
-        state[3].fill(0)
+        for k in range(size * width):
+            flat(state[3])[k] = 0
         for j in range(blocks.size):
             origin = strip + blocks[j]
             _copy(state[1], state[0])  # eq. 17a
@@ -116,7 +124,7 @@ def _sweep(
                 # Pixel by pixel, this solves eq. 8a, without new B matrices for each new model.
                 weighted_sum(state[3, k], state, source_rows[k, 1:], model, _SPAN)
                 for term in range(1, count + 1):
-                    state[3, k, term] += state.flat[source_rows[k, term]]  # W, eq. 34f
+                    state[3, k, term] += flat(state)[source_rows[k, term]]  # W, eq. 34f
                 weighted_sum(errors[k], state, source_rows[k], blur, _SPAN)
                 for term in range(width):
                     errors[k, term] = -errors[k, term]  # eq. 34c
@@ -146,12 +154,12 @@ def _sweep(
                     weighted_sum(moments[term], products[2], error_rows, column, _SPAN)
                 forgetting = _FORGETTING_RATE * forgetting + (1 - _FORGETTING_RATE)  # eq. 36
                 _newton_step(moments, forgetting, hessian, coefficients, factor, proposal)
-                if is_stable(proposal, order, _LARGEST_POLE, circle, work):
+                if is_stable(proposal, order, _LARGEST_POLE, circle, work[0], work[1]):
                     for term in range(count):
                         coefficients[term] = proposal[term]
 
 
-@jit.kernel
+@jit.helper
 def _newton_step(
     moments: np.ndarray,
     forgetting: float,
@@ -184,7 +192,7 @@ def _newton_step(
         proposal[i] += coefficients[i]
 
 
-@jit.kernel
+@jit.helper
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     """A slice assignment, which numba would take seconds to compile."""
     for row in range(source.shape[0]):

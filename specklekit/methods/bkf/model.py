@@ -5,6 +5,7 @@ Spectra are small arrays, `GRID` × `GRID` in `fft2`'s layout, whose mean is a v
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -57,8 +58,9 @@ class Model:
 
     def poles_within(self, radius: float) -> bool:
         """Whether the recursion of eq. 1 dies away faster than powers of `radius`."""
-        work = np.empty((2, self.lattice.height), np.complex128)
-        return is_stable(self.coefficients, self.lattice.order, radius, CIRCLE, work)
+        room = ([0j] * self.lattice.height for _ in range(2))
+        order = self.lattice.order
+        return is_stable(self.coefficients.tolist(), order, radius, CIRCLE.tolist(), *room)
 
     @property
     def spectrum(self) -> np.ndarray:
@@ -98,19 +100,20 @@ def mirrored(spectrum: np.ndarray) -> np.ndarray:
     return np.roll(spectrum[::-1], 1, axis=0)
 
 
-@jit.kernel
+@jit.helper
 def is_stable(
-    coefficients: np.ndarray, order: int, radius: float, circle: np.ndarray, work: np.ndarray
+    coefficients: Any, order: int, radius: float, circle: Any, terms: Any, spare: Any
 ) -> bool:
     """Test a half-plane recursion: along its own row, then down the rows at each wavenumber.
 
-    Every pole must lie within `radius`. `work` is a complex array of two rows by `order` + 1.
+    Every pole must lie within `radius`. `terms` and `spare` are room for `order` + 1 complex
+    numbers. A kernel passes arrays, and Python lists.
     """
-    work[0, 0] = 1
+    terms[0] = 1
     for q in range(order):
-        work[0, q + 1] = -coefficients[q]
+        terms[q + 1] = -coefficients[q]
     # A row's own poles are held further in: near one, the others move too fast for `circle`.
-    if not _roots_within(work, radius**3):
+    if not _roots_within(terms, spare, radius**3):
         return False
     for turn in circle:
         first = 1 + 0j
@@ -123,25 +126,25 @@ def is_stable(
                 total -= coefficients[term] * power
                 power *= turn
                 term += 1
-            work[0, p] = total
-        if not _roots_within(work, radius):
+            terms[p] = total
+        if not _roots_within(terms, spare, radius):
             return False
     return True
 
 
-@jit.kernel
-def _roots_within(work: np.ndarray, radius: float) -> bool:
-    """The Schur-Cohn test of the polynomial in `work[0]`, which it destroys."""
+@jit.helper
+def _roots_within(terms: Any, spare: Any, radius: float) -> bool:
+    """The Schur-Cohn test of a polynomial, whose `terms` it destroys."""
     stretch = 1.0
-    for k in range(work.shape[1]):
-        work[0, k] *= stretch
+    for k in range(len(terms)):
+        terms[k] *= stretch
         stretch /= radius
-    for degree in range(work.shape[1] - 1, 0, -1):
-        head, tail = work[0, 0], work[0, degree]
-        if not tail.real**2 + tail.imag**2 < head.real**2 + head.imag**2:
+    for degree in range(len(terms) - 1, 0, -1):
+        head, tail = terms[0], terms[degree]
+        if not (tail * tail.conjugate()).real < (head * head.conjugate()).real:
             return False
         for k in range(degree):
-            work[1, k] = head.conjugate() * work[0, k] - tail * work[0, degree - k].conjugate()
+            spare[k] = head.conjugate() * terms[k] - tail * terms[degree - k].conjugate()
         for k in range(degree):
-            work[0, k] = work[1, k]
+            terms[k] = spare[k]
     return True

@@ -3,8 +3,9 @@
 import numpy as np
 
 from specklekit.methods import jit
+from specklekit.methods.bkf.halves import empty_halves, shrink, smooth_half, stretch
 from specklekit.methods.bkf.model import FREQUENCIES
-from specklekit.methods.bkf.planes import smooth
+from specklekit.methods.jit import scratch
 
 #: The scan direction for gradients at 0°, 45°, 90° and 135° from the columns' axis to the rows'.
 DIRECTIONS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
@@ -28,46 +29,56 @@ def oriented(spectrum: np.ndarray, turn: int) -> np.ndarray:
 
 
 def blend(estimates: list[np.ndarray], scene: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Weight each oriented estimate by how well it suits the scene's structure tensor."""
-    products = np.zeros((3, *scene.shape), np.float32)
+    """Weight each oriented estimate by how well it suits the scene's structure tensor.
+
+    `variance`, the noise's, is a half. The result takes the first estimate's place.
+    """
+    products = empty_halves(3, scene)
     _gradient_products(scene, products)
-    tensor = tuple(smooth(product, _TENSOR_SIGMA).ravel() for product in products)
-    mixed = _weigh(tuple(estimate.ravel() for estimate in estimates), tensor, variance.ravel())
-    return mixed.reshape(scene.shape)
+    size, cosine, sine = (smooth_half(product, _TENSOR_SIGMA) for product in products)
+    size += np.float32(_FAINT_GRADIENT) * variance
+    _weigh(*estimates, np.divide(cosine, size, out=cosine), np.divide(sine, size, out=sine))
+    return estimates[0]
 
 
 @jit.kernel
-def _gradient_products(scene: np.ndarray, products: np.ndarray) -> None:
+def _gradient_products(scene: np.ndarray, halves: np.ndarray) -> None:
     """Store g², g² cos 2θ and g² sin 2θ for a gradient of size g at angle θ."""
-    for row in range(1, scene.shape[0] - 1):
-        above, line, below = scene[row - 1, 1:], scene[row], scene[row + 1, 1:]
-        size, cosine, sine = products[0, row, 1:], products[1, row, 1:], products[2, row, 1:]
-        for k in range(line.size - 2):
-            down, right = below[k] - above[k], line[k + 2] - line[k]
-            size[k] = right * right + down * down
-            cosine[k] = right * right - down * down
-            sine[k] = (right + right) * down
+    height, width = scene.shape
+    terms = scratch((3, width), np.float32)
+    for row in range(height):
+        above, below = scene[max(row - 1, 0)], scene[min(row + 1, height - 1)]
+        for x in range(width - 2):
+            down, right = below[x + 1] - above[x + 1], scene[row, x + 2] - scene[row, x]
+            terms[0, x + 1] = right * right + down * down
+            terms[1, x + 1] = right * right - down * down
+            terms[2, x + 1] = (right + right) * down
+        for term in range(3):
+            terms[term, 0] = terms[term, width - 1] = 0
+            shrink(terms[term], row, halves[term])
 
 
 @jit.kernel
 def _weigh(
-    estimates: tuple[np.ndarray, ...],
-    tensor: tuple[np.ndarray, ...],
-    variance: np.ndarray,
-) -> np.ndarray:
+    at_0: np.ndarray,
+    at_45: np.ndarray,
+    at_90: np.ndarray,
+    at_135: np.ndarray,
+    cosine: np.ndarray,
+    sine: np.ndarray,
+) -> None:
     """The weight of the estimate for angle φ is (1 + coherence · cos 2(θ − φ))⁴."""
-    size, cosine, sine = tensor
-    at_0, at_45, at_90, at_135 = estimates
-    one = np.float32(1)
-    result = np.empty(variance.size, np.float32)  # made here, it is known to overlap no input
-    for k in range(result.size):
-        scale = one / (size[k] + np.float32(_FAINT_GRADIENT) * variance[k])
-        c, s = cosine[k] * scale, sine[k] * scale
-        w_0, w_90 = _fourth_power(one + c), _fourth_power(one - c)
-        w_45, w_135 = _fourth_power(one + s), _fourth_power(one - s)
-        total = w_0 * at_0[k] + w_45 * at_45[k] + w_90 * at_90[k] + w_135 * at_135[k]
-        result[k] = total / (w_0 + w_45 + w_90 + w_135)
-    return result
+    one, width = np.float32(1), at_0.shape[1]
+    c, s = scratch(width, np.float32), scratch(width, np.float32)
+    for row in range(len(at_0)):
+        stretch(cosine, row, c)
+        stretch(sine, row, s)
+        for x in range(width):
+            w_0, w_90 = _fourth_power(one + c[x]), _fourth_power(one - c[x])
+            w_45, w_135 = _fourth_power(one + s[x]), _fourth_power(one - s[x])
+            total = w_0 * at_0[row, x] + w_45 * at_45[row, x]
+            total += w_90 * at_90[row, x] + w_135 * at_135[row, x]
+            at_0[row, x] = total / (w_0 + w_45 + w_90 + w_135)
 
 
 @jit.inline

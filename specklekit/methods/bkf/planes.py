@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.simd import weighted_sum
+from specklekit.methods.jit import flat, scratch, simd
 
 NARROWEST = 64
 
@@ -54,23 +54,38 @@ def gaussian(sigma: float) -> np.ndarray:
 def _separable(plane: np.ndarray, weights: np.ndarray, stride: int, result: np.ndarray) -> None:
     height, width = plane.shape
     reach = weights.size // 2
-    line = np.empty(width + 2 * reach, np.float32)
+    line = scratch(width + 2 * reach, np.float32)
     inner = line[reach : reach + width]
-    down, along = np.empty(weights.size, np.int64), np.arange(weights.size)
-    ends, shares = np.empty(2, np.int64), np.empty(2, np.float32)
+    down, along = scratch(weights.size, np.int64), scratch(weights.size, np.int64)
     for place in range(0, height + stride - 1, stride):
         row, before = min(place, height - 1), max(place - stride, 0)
         for k in range(weights.size):
-            down[k] = min(max(row + k - reach, 0), height - 1) * width
-        weighted_sum(inner, plane, down, weights, NARROWEST)
+            down[k], along[k] = min(max(row + k - reach, 0), height - 1) * width, k
+        _correlate(flat(plane), down, weights, inner)
         for k in range(reach):
             line[k], line[reach + width + k] = inner[0], inner[width - 1]
-        weighted_sum(result[row], line, along, weights, NARROWEST)
-        ends[0], ends[1] = before * width, row * width
+        _correlate(line, along, weights, result[row])
         for between in range(before + 1, row):
-            shares[1] = (between - before) / (row - before)
-            shares[0] = 1 - shares[1]
-            weighted_sum(result[between], result, ends, shares, NARROWEST)
+            share = np.float32((between - before) / (row - before))
+            for x in range(width):
+                above = result[before, x]
+                result[between, x] = above + share * (result[row, x] - above)
+
+
+@jit.inline
+def weighted_sum(
+    result: np.ndarray, source: np.ndarray, starts: np.ndarray, weights: np.ndarray, span: int
+) -> None:
+    """Set `result[c]` to the sum over k of `weights[k] * source[starts[k] + c]`, as if flat.
+
+    `result` must hold at least the constant `span`.
+    """
+    for place in range(0, result.size, span):
+        column = min(place, result.size - span)  # the last span overlaps, so there is no tail
+        total = simd.zeros(span)
+        for k in range(starts.size):
+            total = simd.add_scaled(total, weights[k], source, starts[k] + column)
+        simd.store(total, result, column)
 
 
 @jit.kernel

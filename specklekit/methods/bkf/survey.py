@@ -100,7 +100,7 @@ def _spectrum(planes: Sequence[_Plane], noise: Noise) -> np.ndarray:
     """Return the image's spectrum about its local mean, in units of the local noise variance."""
     taper = np.sin(np.pi * (np.arange(GRID) + 0.5) / GRID).astype(np.float32)
     taper = np.outer(taper, taper)
-    dimmest = 0.05 * noise.at_level(np.ones(1, np.float32))  # or black would count like any grey
+    dimmest = 0.05 * sum(noise.by_level)  # or black would count like any grey
     power, expected = np.zeros((GRID, GRID)), 0.0
     for plane in planes:
         variance = noise.at_power(smooth(np.square(plane.values), VARIANCE_SIGMA))

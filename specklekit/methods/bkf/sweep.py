@@ -8,18 +8,21 @@ gain from its own place on the ladder, so the gain has no steps at block edges.
 import numpy as np
 
 from specklekit.methods import jit
-from specklekit.methods.bkf.gains import RATIOS, Observation, exact_priors, rung_below
+from specklekit.methods.aligned import aligned_rows
+from specklekit.methods.bkf.gains import RATIOS, Observation, exact_priors, ladder_place
 from specklekit.methods.bkf.lattice import Lattice
 from specklekit.methods.bkf.model import Model, centred, mirrored
 from specklekit.methods.bkf.planes import convolve
-from specklekit.methods.bkf.simd import LANES, add_scaled, aligned_rows, scatter_add, store, zeros
 from specklekit.methods.blockwise import Pair
+from specklekit.methods.jit import scratch, simd
 
 # At order 2, these hold a block twice over, and a state.
-_PREDICTION_SPAN = 48
-_STATE_SPAN = 96
-#: Gains are interpolated beforehand, at this many places from one rung of the ladder to the next.
+_PREDICTION_SPAN = 40
+_STATE_SPAN = 72
+_LAG = 4  # blocks by which one strip trails the last, so that neither touches the other's state
+#: Gains are interpolated beforehand, at this many steps from one rung of the ladder to the next.
 SUBRUNGS = 4
+_TOP_STEP = (len(RATIOS) - 1) * SUBRUNGS
 
 _PROBE = (96, 160)
 _ECHO = 0.1  # the most that may remain, 26 pixels away, of a disturbance of unit variance
@@ -42,9 +45,9 @@ class Sweep:
             [observation.gain(*pair)[0] for pair in zip(priors, RATIOS, strict=True)]
         )
         lanes = _as_vectors(lattice, direction)
-        self._vector_starts = lanes[:, 0]
+        self._vector_starts = np.where(lanes[:, 0] < 0, lanes[0, 0], lanes[:, 0])
         columns = self.gains.transpose(0, 2, 1)[..., lanes.ravel()] * (lanes.ravel() >= 0)
-        places = np.arange((len(RATIOS) - 1) * SUBRUNGS + 1) / SUBRUNGS
+        places = np.arange(_TOP_STEP + 1) / SUBRUNGS
         shares = np.maximum(1 - np.abs(places[:, None] - np.arange(len(RATIOS))), 0)
         self._columns = aligned_rows(np.tensordot(shares, columns, 1), _STATE_SPAN)
 
@@ -79,16 +82,15 @@ class Sweep:
         centre = tuple(slice(side // 2 - 6, side // 2 + 6) for side in _PROBE)
         disturbed[centre] = np.random.default_rng(0).normal(size=(12, 12))
         for rung in range(len(RATIOS)):
-            position = np.full(_PROBE, rung, np.float32)
-            echo = np.abs(self(disturbed, position))
+            echo = np.abs(self(disturbed, np.full(_PROBE, rung * SUBRUNGS, np.uint8)))
             near = echo[tuple(slice(side // 2 - 32, side // 2 + 32) for side in _PROBE)]
             near[...] = 0
             if not echo.max() < _ECHO:
                 return False
         return True
 
-    def __call__(self, observed: np.ndarray, position: np.ndarray) -> np.ndarray:
-        """Estimate a zero-mean scene; `position` is each pixel's place on the ladder of gains.
+    def __call__(self, observed: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Estimate a zero-mean scene; `steps` is each pixel's `ladder_step`, as a byte.
 
         The estimate is zero on a rim where no whole state fits.
         """
@@ -96,9 +98,9 @@ class Sweep:
         if self._whitener is not None:
             observed = convolve(observed, self._whitener)
         strips, blocks, offsets = lattice.walk(observed.shape, self.direction)
-        estimate = np.zeros(observed.size + LANES, np.float32)  # a vector may overhang the end
+        estimate = np.zeros(observed.size, np.float32)
         _sweep(
-            (observed.ravel(), position.ravel(), estimate),
+            *(observed.ravel(), steps.ravel(), estimate),
             strips,
             blocks,
             offsets[-lattice.size :],
@@ -107,23 +109,31 @@ class Sweep:
             offsets[self._vector_starts],
             self._columns,
         )
-        return estimate[: observed.size].reshape(observed.shape)
+        return estimate.reshape(observed.shape)
+
+
+@jit.inline
+def ladder_step(ratio: np.float32) -> np.uint8:
+    """Return the step nearest to a signal-to-noise ratio; a valid one even for NaN."""
+    nearest = ladder_place(ratio) * np.float32(SUBRUNGS) + np.float32(0.5)
+    return np.uint8(np.int32(nearest if nearest < _TOP_STEP else np.float32(_TOP_STEP)))
 
 
 def _as_vectors(lattice: Lattice, direction: Pair) -> np.ndarray:
-    """Cover the state with vectors, as it lies in memory: each row lists a vector's pixels.
+    """Cover the state with vectors of four, as it lies in memory: each row lists a vector's pixels.
 
     Spare lanes hold −1. The state has 2K rows of 2L adjacent pixels.
     """
     rows, columns = (lattice.state * direction).T
-    runs = np.lexsort((columns, rows)).reshape(2 * lattice.height, 2 * lattice.width)
-    lanes = np.pad(runs, [(0, 0), (0, -runs.shape[1] % LANES)], constant_values=-1).ravel()
-    return np.pad(lanes, (0, -lanes.size % _STATE_SPAN), constant_values=-1).reshape(-1, LANES)
+    lanes = np.lexsort((columns, rows))
+    return np.pad(lanes, (0, -lanes.size % _STATE_SPAN), constant_values=-1).reshape(-1, 4)
 
 
 @jit.kernel
 def _sweep(
-    planes: tuple[np.ndarray, ...],
+    observed: np.ndarray,
+    steps: np.ndarray,
+    estimate: np.ndarray,
     strips: np.ndarray,
     blocks: np.ndarray,
     current: np.ndarray,
@@ -134,31 +144,39 @@ def _sweep(
 ) -> None:
     """`current`, `needed` and `vectors` are offsets from a block's origin in the flat planes.
 
-    Unsigned indices spare numba its test for negative ones.
+    Each block waits for the one before it, so two strips advance together and keep the processor
+    busy. Unsigned indices spare numba its test for negative ones.
     """
-    observed, position, estimate = planes
-    rungs, size, length = columns.shape
-    predicted = np.empty(predictor.shape[1], np.float32)
-    innovations = np.empty(size, np.float32)
-    starts = np.empty(size, np.int64)  # of each innovation's column of the gain
-    for strip in strips:
-        for block in blocks:
-            origin = strip + block
-            for part in range(0, predicted.size, _PREDICTION_SPAN):  # eq. 17a
-                prediction = zeros(_PREDICTION_SPAN)
-                for k in range(needed.size):
-                    past = estimate[np.uint64(origin + needed[k])]
-                    prediction = add_scaled(prediction, past, predictor, k * predicted.size + part)
-                store(prediction, predicted, part)
-            for k in range(size):  # a loop of its own, so that the sums below wait for no address
-                pixel = np.uint64(origin + current[k])
-                estimate[pixel] = predicted[k]
-                innovations[k] = observed[pixel] - predicted[np.uint64(size + k)]
-                nearest = position[pixel] * np.float32(SUBRUNGS) + np.float32(0.5)
-                starts[k] = (rung_below(nearest, rungs + 1) * size + k) * length
+    size, length, span = columns.shape[1], columns.shape[2], predictor.shape[1]
+    predicted, origins = scratch(2 * span, np.float32), scratch(2, np.int64)
+    for strip in range(0, len(strips), 2):
+        paired = strip + 1 < len(strips)
+        for block in range(len(blocks) + _LAG):
+            first, last = 1 * (block >= len(blocks)), 1 + (paired and block >= _LAG)
+            if first == last:
+                continue
+            for which in range(first, last):
+                origins[which] = strips[strip + which] + blocks[block - which * _LAG]
+            one, other = origins[first], origins[last - 1]
+            for part in range(0, span, _PREDICTION_SPAN):  # eq. 17a
+                ahead, behind = simd.zeros(_PREDICTION_SPAN), simd.zeros(_PREDICTION_SPAN)
+                for k in range(len(needed)):
+                    past, row = estimate[np.uint64(one + needed[k])], k * span + part
+                    ahead = simd.add_scaled(ahead, past, predictor, row)
+                    past = estimate[np.uint64(other + needed[k])]
+                    behind = simd.add_scaled(behind, past, predictor, row)
+                simd.store(ahead, predicted, part)
+                simd.store(behind, predicted, span + part)
 
-            for part in range(0, length, _STATE_SPAN):  # eq. 17e
-                correction = zeros(_STATE_SPAN)
-                for k in range(size):
-                    correction = add_scaled(correction, innovations[k], columns, starts[k] + part)
-                scatter_add(correction, estimate, origin, vectors, part // LANES)
+            for which in range(first, last):  # eq. 17e
+                origin, own = origins[which], which * span
+                for part in range(0, length, _STATE_SPAN):
+                    correction = simd.zeros(_STATE_SPAN)
+                    for k in range(size):
+                        pixel = np.uint64(origin + current[k])
+                        if not part:
+                            estimate[pixel] = predicted[np.uint64(own + k)]
+                        innovation = observed[pixel] - predicted[np.uint64(own + size + k)]
+                        start = (np.int64(steps[pixel]) * size + k) * length + part
+                        correction = simd.add_scaled(correction, innovation, columns, start)
+                    simd.scatter_add(correction, estimate, origin, vectors, part // 4)

@@ -6,6 +6,7 @@ import numpy as np
 
 from specklekit.methods import jit
 from specklekit.methods.classic.window import WindowFilter, window_moments
+from specklekit.methods.jit import reinterpreted
 
 _DECAY_IN_SPECKLE = 0.4  # per pixel; near the best on photographs from 1 to 16 looks
 _NEGLIGIBLE = np.float32(60)  # exp(−60) is no weight, even on a target 200 dB above its clutter
@@ -97,5 +98,5 @@ def _exp_minus(x: np.float32) -> np.float32:
     rest, series = halvings * np.float32(math.log(2)) - x, _ZERO
     for coefficient in _TAYLOR:
         series = series * rest + coefficient
-    power = np.int32((127 - np.int32(halvings)) << 23).view(np.float32)
+    power = reinterpreted(np.int32((127 - np.int32(halvings)) << 23))
     return series * power if x < _NEGLIGIBLE else _ZERO

@@ -13,6 +13,7 @@ import numpy as np
 from specklekit._errors import UsageError
 from specklekit.methods import jit
 from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.jit import flat
 
 Moments = tuple[np.ndarray, np.ndarray]  # mean, variance
 
@@ -61,9 +62,7 @@ def window_moments(padded: np.ndarray, size: int) -> Moments:
     A window with one valid pixel has variance 0; one with none has a NaN mean.
     """
     mean, variance = np.empty((2, padded.shape[0] - size + 1, padded.shape[1] - size + 1))
-    _slide(
-        padded, size, np.empty((3, padded.shape[1])), np.empty((3, mean.shape[1])), mean, variance
-    )
+    _slide(np.ascontiguousarray(padded), size, np.empty((7, padded.shape[1])), mean, variance)
     return mean, variance
 
 
@@ -100,33 +99,51 @@ def selected_moments(
 
 @jit.kernel
 def _slide(
-    padded: np.ndarray,
-    size: int,
-    column_sums: np.ndarray,
-    sums: np.ndarray,
-    mean: np.ndarray,
-    variance: np.ndarray,
+    padded: np.ndarray, size: int, work: np.ndarray, mean: np.ndarray, variance: np.ndarray
 ) -> None:
-    # Rows, and then columns, are added in pairs, which halves the traffic to the sums.
-    for row in range(len(mean)):
-        for x in range(padded.shape[1]):
-            count, value = _counted(padded[row, x])
-            column_sums[0, x], column_sums[1, x], column_sums[2, x] = count, value, value * value
-        for below in range(row + 1, row + size, 2):
-            for x in range(padded.shape[1]):
-                count, value = _counted(padded[below, x])
-                next_count, next_value = _counted(padded[below + 1, x])
-                column_sums[0, x] += count + next_count
-                column_sums[1, x] += value + next_value
-                column_sums[2, x] += value * value + next_value * next_value
-        for power in range(3):
-            for x in range(sums.shape[1]):
-                sums[power, x] = column_sums[power, x]
-            for shift in range(1, size, 2):
-                shifted = column_sums[power, shift:]
-                for x in range(sums.shape[1]):
-                    sums[power, x] += shifted[x] + shifted[x + 1]
-        _moments_of(sums, mean[row], variance[row])
+    """Two rows of windows share the sums over all their rows but one each."""
+    width, inner = padded.shape[1], mean.shape[1]
+    counts, totals, squares, column, sums = work[0], work[1], work[2], work[3], work[4:]
+    gaps = 0
+    for value in flat(padded):
+        gaps |= value != value
+    for upper in range(0, len(mean), 2):
+        for x in range(width):
+            counts[x] = totals[x] = squares[x] = 0.0
+        for below in range(upper + 1, upper + size, 2):
+            for x in range(width):
+                a, b = _or_zero(padded[below, x]), _or_zero(padded[below + 1, x])
+                totals[x] += a + b
+                squares[x] += a * a + b * b
+        for below in range(upper + 1, upper + size if gaps else 0):
+            for x in range(width):
+                counts[x] += padded[below, x] == padded[below, x]
+        for row in range(upper, min(upper + 2, len(mean))):
+            own = padded[row if row == upper else upper + size]
+            for power in range(0 if gaps else 1, 3):
+                for x in range(width):
+                    a = _or_zero(own[x])
+                    term = a * a if power == 2 else a if power == 1 else 1.0 * (own[x] == own[x])
+                    column[x] = work[power, x] + term
+                _add_across(column, size, sums[power, :inner])
+            if gaps:
+                _moments_of(sums, mean[row], variance[row])
+                continue
+            share, unbiased = 1 / size**2, 1 / max(size**2 - 1, 1)
+            for x in range(inner):
+                mean[row, x] = average = sums[1, x] * share
+                variance[row, x] = max(sums[2, x] - sums[1, x] * average, 0.0) * unbiased
+
+
+@jit.inline
+def _add_across(column: np.ndarray, size: int, sums: np.ndarray) -> None:
+    """Columns are added in pairs, which halves the traffic to the sums."""
+    for x in range(len(sums)):
+        sums[x] = column[x]
+    for shift in range(1, size, 2):
+        shifted = column[shift:]
+        for x in range(len(sums)):
+            sums[x] += shifted[x] + shifted[x + 1]
 
 
 @jit.kernel
@@ -160,9 +177,8 @@ def _select(
 
 
 @jit.inline
-def _counted(value: float) -> tuple[float, float]:
-    valid = value == value
-    return (1.0 if valid else 0.0), (np.float64(value) if valid else 0.0)
+def _or_zero(value: np.float32) -> float:
+    return np.float64(value if value == value else np.float32(0))
 
 
 @jit.inline

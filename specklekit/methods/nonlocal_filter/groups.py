@@ -8,6 +8,7 @@ of its own. It is worked out exactly from the members' positions (Mäkinen et al
 import numpy as np
 
 from specklekit.methods import jit
+from specklekit.methods.jit import flat
 
 _HALF = np.float32(0.5)
 _ROOT_HALF = np.float32(np.sqrt(0.5))
@@ -84,7 +85,7 @@ def filter_groups(
 @jit.inline
 def _threshold(group: np.ndarray, variance: np.ndarray, size: int, level: np.float32) -> np.float32:
     """Zero what noise could explain, and return the variance that is left."""
-    values, variances, left = group.ravel(), variance.ravel(), np.float32(0)
+    values, variances, left = flat(group), flat(variance), np.float32(0)
     for i in range(size * group.shape[1]):
         own = max(variances[i], _LEAST_VARIANCE)
         gain = np.float32(values[i] * values[i] > level * own)
@@ -98,7 +99,7 @@ def _wiener(
     group: np.ndarray, pilot: np.ndarray, variance: np.ndarray, size: int, level: np.float32
 ) -> np.float32:
     """Apply the gains that the pilot's power implies, and return the variance that is left."""
-    values, guesses, variances, left = group.ravel(), pilot.ravel(), variance.ravel(), np.float32(0)
+    values, guesses, variances, left = flat(group), flat(pilot), flat(variance), np.float32(0)
     for i in range(size * group.shape[1]):
         own, power = max(variances[i], _LEAST_VARIANCE), guesses[i] * guesses[i]
         gain = power / (power + level * own)

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.jit import inline, kernel
+from specklekit.methods.jit import inline, kernel, scratch
+from specklekit.methods.neighbours import with_neighbours
 from specklekit.methods.speckle.patches import cut_patches
 
 _RADIUS = 7  # cells
 _SHIFTS = 3
+_BELL = np.cos(np.pi / 2 * np.arange(-_RADIUS, _RADIUS + 1) / (_RADIUS + 1)) ** 2
 FAINTEST = 0.01  # of the level: a geometric mean takes darker pixels as this
 SHORE_STEP = 1.5  # between the levels of neighbouring cells
 
@@ -80,10 +82,13 @@ class Backdrop:
         cells = cell_means(intensity, self.cell)
         guess = cells
         for step in (1, 2, 3):  # a wide median: shores stay, while ships and deep troughs go
-            guess = _median3(_median3(guess, step, 0), 0, step)
+            for apart in ((step, 0), (0, step)):
+                _median3(guess, *apart, guess := guess.copy())
         if narrows:
             guess = np.where(cells * max(5, 1.5 * self.bright_cell) < guess, cells, guess)
-        level = _mean_shift(cells, guess, np.float32(self.alike))
+        padded = np.full(np.add(cells.shape, 2 * _RADIUS), np.nan, np.float32)
+        padded[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS] = cells
+        _mean_shift(padded, np.float32(self.alike), level := guess)
         return level, _set_aside(cells, level, np.float32(self.bright_cell))
 
     def sea_only(self, intensity: np.ndarray) -> np.ndarray:
@@ -92,49 +97,44 @@ class Backdrop:
         return intensity
 
 
-@kernel
 def cell_means(image: np.ndarray, cell: int) -> np.ndarray:
     """Average the valid pixels of each square cell; NaN for an empty one.
 
     A sliver, at an edge or a gap, has too few for a mean of its own, and borrows its neighbours'.
     """
-    totals, counts = _cell_sums(image, cell)
-    means = np.empty_like(totals)
-    for i in range(means.shape[0]):
-        for j in range(means.shape[1]):
-            total, count = totals[i, j], counts[i, j]
-            if 0 < 2 * count < cell * cell:
-                total = count = np.float32(0)
-                for y in _around(i, means.shape[0]):
-                    for x in _around(j, means.shape[1]):
-                        total, count = total + totals[y, x], count + counts[y, x]
-            means[i, j] = total / count
-    return means
+    planes = np.empty((3, -(-image.shape[0] // cell), -(-image.shape[1] // cell)), np.float32)
+    _cell_means(np.ascontiguousarray(image), cell, *planes)
+    return planes[0]
 
 
 @kernel
-def _cell_sums(image: np.ndarray, cell: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sum and the number of the valid pixels of each cell."""
-    height, width = image.shape
-    shape = -(-height // cell), -(-width // cell)
-    totals, numbers = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    sums, counts = np.empty(width, np.float32), np.empty(width, np.float32)
-    for i in range(shape[0]):
-        sums[:] = 0
-        counts[:] = 0
+def _cell_means(
+    image: np.ndarray, cell: int, means: np.ndarray, totals: np.ndarray, numbers: np.ndarray
+) -> None:
+    (height, width), (down, across), zero = image.shape, means.shape, np.float32(0)
+    sums, counts = scratch(width, np.float32), scratch(width, np.float32)
+    for i in range(down):
+        for x in range(width):
+            sums[x] = counts[x] = zero
         for y in range(i * cell, min((i + 1) * cell, height)):
-            row = image[y]
             for x in range(width):
-                valid = row[x] == row[x]
-                sums[x] += row[x] if valid else np.float32(0)
+                valid = image[y, x] == image[y, x]
+                sums[x] += image[y, x] if valid else zero
                 counts[x] += np.float32(valid)
-        for j in range(shape[1]):
-            total = count = np.float32(0)
-            for x in range(j * cell, min((j + 1) * cell, width)):
-                total += sums[x]
-                count += counts[x]
+        for j in range(across):
+            total = count = zero
+            for x in range(np.uintp(j * cell), np.uintp(min((j + 1) * cell, width))):
+                total, count = total + sums[x], count + counts[x]
             totals[i, j], numbers[i, j] = total, count
-    return totals, numbers
+    for i in range(down):
+        for j in range(across):
+            total, count = totals[i, j], numbers[i, j]
+            if 0 < 2 * count < cell * cell:
+                total = count = zero
+                for y in _around(i, down):
+                    for x in _around(j, across):
+                        total, count = total + totals[y, x], count + numbers[y, x]
+            means[i, j] = total / count
 
 
 @inline
@@ -144,10 +144,9 @@ def _around(index: int, size: int) -> range:
 
 
 @kernel
-def _median3(cells: np.ndarray, down: int, across: int) -> np.ndarray:
+def _median3(cells: np.ndarray, down: int, across: int, medians: np.ndarray) -> None:
     """The median of each cell and the two a step either way; the cell itself if one is missing."""
     height, width = cells.shape
-    medians = cells.copy()
     for i in range(down, height - down):
         before, after = cells[i - down], cells[i + down, 2 * across :]
         row, out = cells[i, across:], medians[i, across:]
@@ -155,54 +154,50 @@ def _median3(cells: np.ndarray, down: int, across: int) -> np.ndarray:
             a, b, c = before[j], row[j], after[j]
             whole = (a == a) & (b == b) & (c == c)
             out[j] = max(min(a, b), min(max(a, b), c)) if whole else b
-    return medians
 
 
 @kernel
-def _mean_shift(cells: np.ndarray, level: np.ndarray, alike: np.float32) -> np.ndarray:
-    height, width = cells.shape
-    padded = np.full((height + 2 * _RADIUS, width + 2 * _RADIUS), np.nan, np.float32)
-    for i in range(height):
-        for j in range(width):
-            padded[i + _RADIUS, j + _RADIUS] = cells[i, j]
-    bell = np.cos(np.pi / 2 * np.arange(-_RADIUS, _RADIUS + 1) / (_RADIUS + 1)) ** 2
-    sums, weights = np.empty(width, np.float32), np.empty(width, np.float32)
+def _mean_shift(padded: np.ndarray, alike: np.float32, level: np.ndarray) -> None:
+    """Move each level to the mean of the cells about it that are like it. The cells have a rim."""
+    height, width = level.shape
+    low, high = scratch(width, np.float32), scratch(width, np.float32)
+    sums, weights = scratch(width, np.float32), scratch(width, np.float32)
     zero = np.float32(0)
     for i in range(height):
-        guess = level[i]
         for _ in range(_SHIFTS):
-            low, high = guess / alike, guess * alike
-            sums[:] = 0
-            weights[:] = 0
-            for down in range(len(bell)):
-                for across in range(len(bell)):
-                    w = np.float32(bell[down] * bell[across])
-                    if w < 0.02:
-                        continue
-                    others = padded[i + down, across : across + width]
-                    for j in range(width):
-                        other = others[j]
-                        near = (other >= low[j]) & (other <= high[j])
-                        sums[j] += w * (other if near else zero)
-                        weights[j] += w * np.float32(near)
             for j in range(width):
-                guess[j] = sums[j] / weights[j] if weights[j] > 0 else guess[j]
-    return level
+                low[j], high[j] = level[i, j] / alike, level[i, j] * alike
+                sums[j] = weights[j] = zero
+            # The bell is symmetric, so four cells share each weight.
+            for down in range(_RADIUS + 1):
+                for across in range(_RADIUS + 1):
+                    bell = _BELL[down] * _BELL[across]
+                    if bell < 0.02:
+                        continue
+                    repeats = (1 + (down == _RADIUS)) * (1 + (across == _RADIUS))
+                    weight = np.float32(bell / repeats)
+                    above, below = padded[i + down], padded[i + 2 * _RADIUS - down]
+                    a, b = above[across:], above[2 * _RADIUS - across :]
+                    c, d = below[across:], below[2 * _RADIUS - across :]
+                    for j in range(width):
+                        total = count = zero
+                        for other in (a[j], b[j], c[j], d[j]):
+                            near = (other >= low[j]) & (other <= high[j])
+                            total += other if near else zero
+                            count += np.float32(1) if near else zero
+                        sums[j] += weight * total
+                        weights[j] += weight * count
+            for j in range(width):
+                level[i, j] = sums[j] / weights[j] if weights[j] > 0 else level[i, j]
 
 
-@kernel
 def _set_aside(cells: np.ndarray, level: np.ndarray, bright: np.float32) -> np.ndarray:
     """Mark both sides of a step in level, and targets and levelless cells with their rims."""
-    height, width = cells.shape
-    aside = np.zeros(cells.shape, np.bool_)
-    for i in range(height):
-        for j in range(width):
-            target = cells[i, j] > bright * level[i, j] or level[i, j] <= 0
-            for y in _around(i, height):
-                for x in _around(j, width):
-                    if target or level[i, j] > SHORE_STEP * level[y, x]:
-                        aside[i, j] = aside[y, x] = True
-    return aside
+    with np.errstate(over="ignore", invalid="ignore"):
+        targets = (cells > bright * level) | (level <= 0)
+        steps = level > SHORE_STEP * with_neighbours(level, np.fmin)
+        steps |= with_neighbours(level, np.fmax) > SHORE_STEP * level
+    return steps | with_neighbours(targets, np.logical_or)
 
 
 @kernel
@@ -210,7 +205,7 @@ def _blank(
     image: np.ndarray, level: np.ndarray, aside: np.ndarray, cell: int, bright: np.float32
 ) -> None:
     height, width = image.shape
-    limits = np.empty(width, np.float32)
+    limits = scratch(width, np.float32)
     for i in range(level.shape[0]):
         for j in range(level.shape[1]):
             limits[j * cell : (j + 1) * cell] = -np.inf if aside[i, j] else bright * level[i, j]

@@ -65,18 +65,17 @@ def sum_cross(block: np.ndarray, looks: Looks, *, skip_shores: bool = False) -> 
             spectra, used = fft.rfft2(batch), covers >= LEAST_COVER
             if skip_shores:
                 used &= ~is_shore(spectra[..., :3].mean(axis=0), side, energy)
-            _add_products(spectra, used, total)
+            _add_products(spectra.reshape(looks.count, len(used), -1), used, total.reshape(6, -1))
             cover += float(covers[used].sum())
     return CrossSum(total, cover)
 
 
 @kernel
-def _add_products(spectra: np.ndarray, used: np.ndarray, total: np.ndarray) -> None:
+def _add_products(bins: np.ndarray, used: np.ndarray, sums: np.ndarray) -> None:
     """Add the single and pooled power, two cross-spectra's real parts, and their imaginary ones."""
-    count, sums = len(spectra), total.reshape(6, -1)
-    bins = spectra.reshape(count, len(used), -1)
-    for segment in np.flatnonzero(used):
-        for k in range(sums.shape[1]):
+    count = len(bins)
+    for segment in range(len(used)):
+        for k in range(sums.shape[1] if used[segment] else 0):
             first = last = pooled = bins[0, segment, k]
             single, near = first.real**2 + first.imag**2, np.complex64(0)
             for look in range(1, count):

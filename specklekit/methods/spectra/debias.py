@@ -140,19 +140,23 @@ def measure_covariance(image: Spectrum) -> SpeckleCovariance:
     return SpeckleCovariance(bias / np.maximum(scene + _overlap(taper, rows, columns), 0.05))
 
 
-@kernel
 def floor_height(power: np.ndarray, shape: np.ndarray, averages: float) -> float:
     """Return the factor that fits a scene-wide floor to a part of the scene.
 
     It is the mean ratio of the bins that do not stand above it, on the first half plane.
     """
-    power, shape = power[: len(power) // 2].reshape(-1), shape[: len(shape) // 2].reshape(-1)
-    faint = np.float32(0.05 * shape.max())
+    power, shape = power[: len(power) // 2].ravel(), shape[: len(shape) // 2].ravel()
     # Speckle alone passes this bound so seldom that cutting there costs under 1% of the mean.
     bound = 1 + 3.5 / math.sqrt(averages) + 3 / averages
-    ratios = np.empty(len(power), np.float32)
+    return _clipped_mean(power, shape, np.float32(0.05 * shape.max()), bound, np.empty_like(power))
+
+
+@kernel
+def _clipped_mean(
+    power: np.ndarray, shape: np.ndarray, faint: np.float32, bound: float, ratios: np.ndarray
+) -> float:
     for k in range(len(power)):
-        ratios[k] = power[k] / shape[k] if shape[k] > faint else np.nan
+        ratios[k] = power[k] / shape[k] if shape[k] > faint else np.float32(np.nan)
     height, zero = np.inf, np.float32(0)
     for _ in range(5):
         total, count, highest = zero, zero, np.float32(bound * height)

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from specklekit.methods.bins import bin_radius
-from specklekit.methods.jit import kernel
 from specklekit.methods.spectra.backdrop import cell_means
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.peaks import SHORTEST, Peak
@@ -85,18 +84,14 @@ def _coarse_bins(side: int) -> np.ndarray:
     return np.flatnonzero(bin_radius(side) <= side / _COARSE)
 
 
-@kernel
 def _contrast_kurtosis(means: np.ndarray) -> tuple[int, float]:
     """Return the number of pairs of valid neighbours, and their contrasts' excess kurtosis.
 
     The scale is logarithmic for bright patches, and linear for dark ones, so that neither a wave's
     crest nor its deep trough counts as an edge.
     """
-    logs = np.log1p(means / np.float32(np.nanmean(means)))
-    count, second, fourth = 0, 0.0, 0.0
-    for i in range(len(logs) - 1):
-        for j in range(logs.shape[1] - 1):
-            for step in (logs[i + 1, j] - logs[i, j], logs[i, j + 1] - logs[i, j]):
-                if step == step:
-                    count, second, fourth = count + 1, second + step**2, fourth + step**4
-    return count, count * fourth / second**2 - 3
+    with np.errstate(all="ignore"):
+        logs = np.log1p(means / (np.nansum(means) / np.count_nonzero(means == means)))
+        steps = np.array([logs[1:, :-1], logs[:-1, 1:]]) - logs[:-1, :-1]
+        squares = np.square(steps[steps == steps], dtype=float)
+        return squares.size, float(squares.size * (squares @ squares) / squares.sum() ** 2 - 3)

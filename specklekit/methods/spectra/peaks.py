@@ -9,7 +9,7 @@ import numpy as np
 
 from specklekit.methods.bins import bin_radius
 from specklekit.methods.geometry import image_direction
-from specklekit.methods.jit import kernel
+from specklekit.methods.jit import kernel, scratch
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.hills import SLOW, find_hills, measure_hill
 from specklekit.methods.spectra.taper import Taper
@@ -74,6 +74,7 @@ def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
     taper, scene = spectrum.image.taper, spectrum.scene
     floor = np.maximum(spectrum.floor, DEPTH * spectrum.floor.max() + 1e-30)
     ratio, done = (1 + scene / floor).astype(np.float32), 0
+    floor = floor.astype(np.float32, copy=False)
     slow = _slow_bins(taper.side)
     ratio[0, 0] = ratio[slow].max()  # it went out with the means
     barred = slow.copy()
@@ -138,19 +139,22 @@ def strongest(peaks: list[Peak], side: int) -> list[Peak]:
     return kept[:MOST]
 
 
-@kernel
 def blur(values: np.ndarray, passes: int) -> np.ndarray:
     """`smooth_bins`, compiled, because a wave map runs it in every cell."""
-    side, quarter = len(values), np.float32(0.25)
-    values, down = values.copy(), np.empty(side + 2, np.float32)
     for _ in range(passes):
-        blurred = np.empty_like(values)
-        for i in range(side):
-            above, row, below, out = values[i - 1], values[i], values[(i + 1) % side], blurred[i]
-            for j in range(side):
-                down[j + 1] = (above[j] + row[j] + row[j] + below[j]) * quarter
-            down[0], down[side + 1] = down[side], down[1]
-            for j in range(side):
-                out[j] = (down[j] + down[j + 1] + down[j + 1] + down[j + 2]) * quarter
-        values = blurred
+        blur_once(np.ascontiguousarray(values), values := np.empty(values.shape, np.float32))
     return values
+
+
+@kernel
+def blur_once(values: np.ndarray, blurred: np.ndarray) -> None:
+    """One pass of `blur`."""
+    side, quarter = len(values), np.float32(0.25)
+    down = scratch(side + 2, np.float32)
+    for i in range(side):
+        above, row, below = values[i - 1], values[i], values[(i + 1) % side]
+        for j in range(side):
+            down[j + 1] = (above[j] + row[j] + row[j] + below[j]) * quarter
+        down[0], down[side + 1] = down[side], down[1]
+        for j in range(side):
+            blurred[i, j] = (down[j] + down[j + 1] + down[j + 1] + down[j + 2]) * quarter

@@ -76,7 +76,7 @@ def sum_periodograms(
         used = covers >= LEAST_COVER
         if skip_shores:
             used &= ~is_shore(spectra, side, energy)
-        add_power(spectra, used.astype(np.float32), total)
+        _add_power(spectra.reshape(len(used), -1), used, total.ravel())
         cover, count = cover + float(covers[used].sum()), count + int(used.sum())
     return PowerSum(total, cover, count)
 
@@ -112,17 +112,15 @@ def _corners(shape: tuple[int, ...], taper: Taper) -> np.ndarray:
 
 
 @kernel
-def add_power(spectra: np.ndarray, weights: np.ndarray, total: np.ndarray) -> None:
-    """Add the weighted squared magnitudes of a stack of transforms to `total`."""
-    sums = total.reshape(-1)
+def _add_power(spectra: np.ndarray, used: np.ndarray, total: np.ndarray) -> None:
+    """Add the squared magnitudes of the `used` rows to `total`."""
     for index in range(len(spectra)):
-        if weights[index] > 0:
-            bins, weight = spectra[index].reshape(-1), weights[index]
-            for k in range(len(bins)):
-                sums[k] += weight * (bins[k].real * bins[k].real + bins[k].imag * bins[k].imag)
+        if used[index]:
+            for k in range(len(total)):
+                value = spectra[index, k]
+                total[k] += value.real * value.real + value.imag * value.imag
 
 
-@kernel
 def cut_segments(
     block: np.ndarray,
     corners: np.ndarray,
@@ -135,11 +133,24 @@ def cut_segments(
 
     `down` tapers the columns, and `window` the rows.
     """
+    energies = np.empty(len(corners))
+    _cut(block, corners, down, window, unit, batch, energies)
+    return energies / (float(down @ down) * float(window @ window))
+
+
+@kernel
+def _cut(
+    block: np.ndarray,
+    corners: np.ndarray,
+    down: np.ndarray,
+    window: np.ndarray,
+    unit: float,
+    batch: np.ndarray,
+    energies: np.ndarray,
+) -> None:
     side, zero = len(window), np.float32(0)
-    covers = np.zeros(len(corners))
-    full = np.sum(down * down) * np.sum(window * window)
     for index in range(len(corners)):
-        top, left = corners[index]
+        top, left = corners[index, 0], corners[index, 1]
         total = weight = energy = 0.0
         for i in range(len(down)):
             row = block[top + i, left : left + side]
@@ -155,10 +166,9 @@ def cut_segments(
             energy += down[i] * down[i] * row_energy
         mean = np.float32(total / weight if weight else 0)
         divisor = unit if unit else mean
-        covers[index] = energy / full if divisor > 0 else 0
+        energies[index] = energy if divisor > 0 else 0
         for i in range(len(down)):
             row, out = block[top + i, left : left + side], batch[index, i]
             gain = np.float32(down[i] / divisor if divisor > 0 else 0)
             for j in range(side):
                 out[j] = (row[j] - mean) * gain * window[j] if row[j] == row[j] else zero
-    return covers

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from specklekit.methods.deviations import Deviations
-from specklekit.methods.jit import kernel
+from specklekit.methods.jit import inline, kernel, scratch
 from specklekit.methods.spectra.backdrop import Backdrop
 from specklekit.methods.wiener2d.shores import neighbours, shore_levels
 
@@ -77,13 +77,16 @@ def _split(
 ) -> None:
     """Interpolate the cells' levels, but take those of the cells set aside from `shore_levels`."""
     height, width = image.shape
-    wide = np.empty((3, width), np.float32)  # the rows of cells about a pixel, widened
-    level, done = np.empty(width, np.float32), 0
-    _widen(cells[0], cell, wide[0])
+    wide = scratch((3, width), np.float32)  # the rows of cells about a pixel, widened
+    level, done = scratch(width, np.float32), 0
+    places = scratch(cells.shape[1], np.int64)
     for i in range(len(cells)):
-        if i + 1 < len(cells):
-            _widen(cells[i + 1], cell, wide[(i + 1) % 3])
-        places = np.flatnonzero(aside[i])
+        for ahead in range(i + 1 if i else 0, min(i + 2, len(cells))):
+            _widen(cells[ahead], cell, wide[ahead % 3])
+        count = 0
+        for j in range(cells.shape[1]):
+            places[count] = j
+            count += aside[i, j]
         for y in range(i * cell, min((i + 1) * cell, height)):
             _, far, share = neighbours(y, cell, len(cells))
             own, other, row = wide[i % 3], wide[far % 3], image[y]
@@ -92,7 +95,7 @@ def _split(
                 sea = row[x] <= bright * value
                 level[x] = value if sea else -row[x]
                 row[x] = row[x] / value - np.float32(1) if sea else np.float32(np.nan)
-            for number, j in enumerate(places):
+            for number, j in enumerate(places[:count]):
                 for x in range(j * cell, min((j + 1) * cell, width)):
                     level[x] = shore_level[done + number, y - i * cell, x - j * cell]
                     row[x] = shore_contrast[done + number, y - i * cell, x - j * cell]
@@ -100,10 +103,10 @@ def _split(
                 out, inner = result[y - halo], level[halo:]
                 for x in range(len(out)):
                     out[x] = inner[x]
-        done += len(places)
+        done += count
 
 
-@kernel
+@inline
 def _widen(cells: np.ndarray, cell: int, wide: np.ndarray) -> None:
     for j in range(len(cells)):
         own, left, right = cells[j], cells[max(j - 1, 0)], cells[min(j + 1, len(cells) - 1)]

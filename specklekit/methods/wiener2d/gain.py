@@ -4,9 +4,9 @@ import numpy as np
 
 from specklekit.methods.bins import bin_radius
 from specklekit.methods.geometry import PixelGeometry
-from specklekit.methods.jit import kernel
+from specklekit.methods.jit import flat, inline, kernel
 from specklekit.methods.spectra.debias import floor_height
-from specklekit.methods.spectra.peaks import blur, chance_ratio
+from specklekit.methods.spectra.peaks import blur, blur_once, chance_ratio
 from specklekit.methods.spectra.taper import Taper
 
 _DEVIATIONS = 4.2, 5.5  # from which a bin begins to count, and at which it counts in full
@@ -40,7 +40,8 @@ class WienerGain:
 
     def from_pairs(self, power: np.ndarray, energy: float, averages: float) -> None:
         """Replace the summed power of segment pairs, whose tapers have `energy`, by the gain."""
-        even = _even_part(power, np.float32(1 / energy))
+        even, work = np.empty_like(power), np.empty((5, *power.shape), np.float32)
+        _even_part(power, np.float32(1 / energy), even)
         height = floor_height(even, self.floor, averages) if self.follow_floor else 1
         bounds = [
             max(chance_ratio(averages * more, z) - 1, _MISFIT * z / 3)
@@ -49,7 +50,7 @@ class WienerGain:
         ]
         _fill_gain(
             *(even, np.float32(1 / max(height, 1e-12)), self.floor, self._yardstick),
-            *(self._allowance, np.array(bounds, np.float32), power),
+            *(self._allowance, np.array(bounds, np.float32), work, power),
         )
         if self.passband is not None:
             power *= self.passband
@@ -57,16 +58,14 @@ class WienerGain:
 
 
 @kernel
-def _even_part(power: np.ndarray, scale: np.float32) -> np.ndarray:
+def _even_part(power: np.ndarray, scale: np.float32, even: np.ndarray) -> None:
     """Average each bin with its mirror image, which takes out what a pair's two parts share."""
     side, half = len(power), scale * np.float32(0.5)
-    even = np.empty_like(power)
     for i in range(side):
         row, mirror, out = power[i], power[-i], even[i]
         out[0] = half * (row[0] + mirror[0])
         for j in range(1, side):
             out[j] = half * (row[j] + mirror[side - j])
-    return even
 
 
 @kernel
@@ -77,30 +76,37 @@ def _fill_gain(
     yardstick: np.ndarray,
     allowance: np.ndarray,
     bounds: np.ndarray,
+    work: np.ndarray,
     gain: np.ndarray,
 ) -> None:
     """`scale` brings the power to the floor's height; `bounds` are for lone bins and for groups."""
     zero, one = np.float32(0), np.float32(1)
-    planes = np.empty((3, *power.shape), np.float32)
-    sharp, rest, found = planes[0].reshape(-1), planes[1].reshape(-1), planes[2].reshape(-1)
-    excess, noise, unit = power.reshape(-1), floor.reshape(-1), yardstick.reshape(-1)
-    more, out = allowance.reshape(-1), gain.reshape(-1)
+    sharp, rest, smooth, wide = flat(work[0]), flat(work[1]), flat(work[2]), flat(work[3])
+    found, skirt = rest, wide  # each takes the place of a plane that is done with
+    excess, noise, unit = flat(power), flat(floor), flat(yardstick)
+    more, out = flat(allowance), flat(gain)
     lone, lone_slope = bounds[0], one / (bounds[1] - bounds[0])
     group, group_slope = bounds[2], one / (bounds[3] - bounds[2])
     for k in range(len(out)):
         excess[k] = (scale * excess[k] - noise[k]) / unit[k]
         sharp[k] = min(max((excess[k] - more[k] * (one + lone) - lone) * lone_slope, zero), one)
         rest[k] = excess[k] * (one - sharp[k])
-    narrow = blur(planes[1], 1)
-    wide = blur(narrow, _WIDE - 1).reshape(-1)
+    blur_once(work[1], work[2])
+    _blur_twice(work[2], work[4], work[3])
     for k in range(len(out)):
         belief = min(max((wide[k] - more[k] - group) * group_slope, zero), one)
         found[k] = sharp[k] + (one - sharp[k]) * belief
-    skirt, smooth = blur(planes[2], 2).reshape(-1), narrow.reshape(-1)
+    _blur_twice(work[1], work[4], work[3])
     for k in range(len(out)):
         spread = min(np.float32(3) * skirt[k], one) * max(smooth[k], zero)
         signal = (sharp[k] * excess[k] + (one - sharp[k]) * spread) * unit[k]
         out[k] = signal / (signal + noise[k])
+
+
+@inline
+def _blur_twice(values: np.ndarray, between: np.ndarray, blurred: np.ndarray) -> None:
+    blur_once(values, between)
+    blur_once(between, blurred)
 
 
 def passband(

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from specklekit.methods.blockwise import BlockFilter, Pair
-from specklekit.methods.jit import kernel
+from specklekit.methods.jit import flat, kernel, scratch
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.wiener2d.contrast import Added, Multiplied
 from specklekit.methods.wiener2d.gain import WienerGain
@@ -145,10 +145,10 @@ def _add_to_nodes(
     lower_sums: np.ndarray,
 ) -> None:
     """Add the power of the three pairs about each node to the rows of nodes below and above."""
-    weights = np.empty(3, np.float32)
+    weights = scratch(3, np.float32)
     for node in range(len(upper)):
         for place in range(3):
-            one, other = covers[2 * node + place]
+            one, other = covers[2 * node + place, 0], covers[2 * node + place, 1]
             squares = one * one + other * other
             # Segments with wide gaps count less: the gaps' own edges are in their spectra.
             weight = (1 if place == 1 else _BESIDE) * squares / max(one + other, 1e-9)
@@ -157,10 +157,10 @@ def _add_to_nodes(
                 sums[node, 0] += share * weight * (one + other)
                 sums[node, 1] += (share * weight) ** 2 * squares
                 sums[node, 2] += share * weight * squares
-        a, b = spectra[2 * node].reshape(-1), spectra[2 * node + 1].reshape(-1)
-        c = spectra[2 * node + 2].reshape(-1)
-        below, above = lower[node].reshape(-1), upper[node].reshape(-1)
-        left, own, right = weights
+        a, b = flat(spectra[2 * node]), flat(spectra[2 * node + 1])
+        c = flat(spectra[2 * node + 2])
+        below, above = flat(lower[node]), flat(upper[node])
+        left, own, right = weights[0], weights[1], weights[2]
         for k in range(len(a)):
             power = left * (a[k].real * a[k].real + a[k].imag * a[k].imag)
             power += own * (b[k].real * b[k].real + b[k].imag * b[k].imag)

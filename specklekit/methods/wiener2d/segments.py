@@ -9,7 +9,7 @@ transform runs along memory too: its first index is the frequency across the ima
 import numpy as np
 import pyfftw
 
-from specklekit.methods.jit import inline, kernel
+from specklekit.methods.jit import flat, inline, kernel, paired, scratch
 from specklekit.methods.spectra.taper import Taper
 
 _BATCH = 1 << 15  # bins at once: all steps then work within a core's own cache
@@ -25,6 +25,7 @@ class _Sweep:
     def __init__(self, taper: Taper, pairs: int, direction: str):
         side, hop = taper.side, taper.hop
         self._window, self._pairs = taper.profile, pairs
+        self._twice = np.repeat(taper.profile, 2)  # for real and imaginary parts
         count = min(pairs, max(1, _BATCH // side**2))
         self._batches = [slice(first, first + count) for first in range(0, pairs, count)]
         self._across, self._down = (
@@ -37,7 +38,8 @@ class _Sweep:
             for lines in (hop, side)
         )
         #: Transposed and tapered: the half of each pair that waits for the next strip.
-        self._half = np.zeros((pairs, side, hop), np.complex64)
+        self._half = np.zeros((pairs, side, side), np.float32)
+        self._turned = np.empty((side, side), np.float32)
 
 
 class Analysis(_Sweep):
@@ -54,12 +56,14 @@ class Analysis(_Sweep):
         """
         covers = np.zeros((self._pairs, 2, 2))
         across, down = self._across, self._down
+        cut, columns = (plan.input_array.view(np.float32) for plan in (across, down))
+        rows = across.output_array.view(np.float64)
         above = self._upper_covers.any()
         for part in self._batches:
             place, out = left + part.start * len(self._window), spectra[part]
-            if _cut(image, top, place, self._window, across.input_array, covers[part]) or above:
+            if _cut(image, top, place, self._window, cut, covers[part]) or above:
                 across.execute()
-                _stack(across.output_array, self._window, self._half[part], down.input_array)
+                _stack(rows, self._twice, self._turned, self._half[part], columns)
                 down.execute()
                 out[:] = down.output_array[: len(out)]
             else:
@@ -83,10 +87,12 @@ class Synthesis(_Sweep):
         side = len(self._window)
         strip = np.zeros((side // 2, self._pairs * side + side // 2), np.float32)
         across, down = self._across, self._down
+        weighed, columns = down.input_array.view(np.float32), down.output_array.view(np.float32)
+        bins, rows = spectra.view(np.float32), across.input_array.view(np.float64)
         for part in self._batches:
-            _weigh(spectra[part], part.start, above, below, np.float32(share), down.input_array)
+            _weigh(bins[part], part.start, above, below, np.float32(share), weighed)
             down.execute()
-            _fold(down.output_array, self._window, self._half[part], across.input_array)
+            _fold(columns, self._twice, self._turned, self._half[part], rows)
             across.execute()
             _add(across.output_array[: len(spectra[part])], self._window, part.start * side, strip)
         return strip
@@ -102,9 +108,9 @@ def _cut(
     Return whether any pixel is valid.
     """
     side, hop, zero = len(window), len(window) // 2, np.float32(0)
-    spare = np.empty(side + hop, np.float32)
+    spare, valid = scratch(side + hop, np.float32), False
     for index in range(len(covers)):
-        start, parts = left + index * side, rows[index].view(np.float32)
+        start, parts = left + index * side, rows[index]
         for i in range(hop):
             line = image[top + i, start:] if top + i < len(image) else spare[:0]
             if len(line) < len(spare):
@@ -122,13 +128,13 @@ def _cut(
                 weight = (window[half * hop + i] / hop) ** 2
                 covers[index, half, 0] += weight * one
                 covers[index, half, 1] += weight * other
-    return covers.sum() > 0
+            valid |= one + other > 0
+    return valid
 
 
 @inline
-def _transpose(source: np.ndarray, target: np.ndarray) -> None:
-    """Eight complex values are a cache line, and a side is a multiple of eight."""
-    values, out = source.view(np.float64), target.view(np.float64)
+def _transpose(values: np.ndarray, out: np.ndarray) -> None:
+    """A complex value moves as one double. Eight are a cache line, and a side is whole eights."""
     for i in range(0, out.shape[1], 8):
         for j in range(len(out)):
             for k in range(8):
@@ -136,14 +142,15 @@ def _transpose(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def _stack(rows: np.ndarray, window: np.ndarray, upper: np.ndarray, columns: np.ndarray) -> None:
+def _stack(
+    rows: np.ndarray, taper: np.ndarray, new: np.ndarray, upper: np.ndarray, columns: np.ndarray
+) -> None:
     """Put the strip under the last one, transposed and tapered down, and keep it for the next."""
-    side, taper = len(window), np.repeat(window, 2)
-    late, turned = taper[side:], np.empty(upper.shape[1:], np.complex64)
+    side = len(new)
+    late, turned = taper[side:], paired(new)
     for index in range(len(upper)):
         _transpose(rows[index], turned)
-        new, kept = turned.view(np.float32), upper[index].view(np.float32)
-        whole = columns[index].view(np.float32)
+        kept, whole = upper[index], columns[index]
         for j in range(side):
             line, old, first, second = new[j], kept[j], whole[j], whole[j, side:]
             for i in range(side):
@@ -162,13 +169,12 @@ def _weigh(
     weighed: np.ndarray,
 ) -> None:
     """Multiply pairs by their interpolated gains, and by the scale of the inverse transform."""
-    scale = np.float32(0.5 / spectra[0].size)
+    scale = np.float32(1 / spectra[0].size)
     for index in range(len(spectra)):
         left, right = (first + index) // 2, (first + index + 1) // 2
-        a, b = above[left].reshape(-1), above[right].reshape(-1)
-        c, d = below[left].reshape(-1), below[right].reshape(-1)
-        bins = spectra[index].reshape(-1).view(np.float32)
-        out = weighed[index].reshape(-1).view(np.float32)
+        a, b = flat(above[left]), flat(above[right])
+        c, d = flat(below[left]), flat(below[right])
+        bins, out = flat(spectra[index]), flat(weighed[index])
         for k in range(len(a)):
             upper, lower = a[k] + b[k], c[k] + d[k]
             gain = scale * (upper + share * (lower - upper))
@@ -176,13 +182,14 @@ def _weigh(
 
 
 @kernel
-def _fold(columns: np.ndarray, window: np.ndarray, lower: np.ndarray, rows: np.ndarray) -> None:
+def _fold(
+    columns: np.ndarray, taper: np.ndarray, total: np.ndarray, lower: np.ndarray, rows: np.ndarray
+) -> None:
     """Undo `_stack`: taper again, add the upper half to the last lower one, and transpose."""
-    side, taper = len(window), np.repeat(window, 2)
-    late, summed = taper[side:], np.empty(lower.shape[1:], np.complex64)
+    side = len(total)
+    late, summed = taper[side:], paired(total)
     for index in range(len(lower)):
-        total, kept = summed.view(np.float32), lower[index].view(np.float32)
-        whole = columns[index].view(np.float32)
+        kept, whole = lower[index], columns[index]
         for j in range(side):
             out, old, first, second = total[j], kept[j], whole[j], whole[j, side:]
             for i in range(side):

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from specklekit.methods.jit import inline, kernel
+from specklekit.methods.jit import flat, helper, inline, kernel, scratch
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.spectra.backdrop import FAINTEST, Backdrop
 
@@ -48,7 +48,10 @@ def shore_levels(
         nearness = np.einsum("iy,jx->ijyx", bell, bell).astype(np.float32)
         _fill_shores(
             *(image, cells, aside, np.ascontiguousarray(places), np.ascontiguousarray(nearness)),
-            *(noise, np.float32(backdrop.bright_pixel), math.log(backdrop.skew), level, contrast),
+            *(noise, np.float32(backdrop.bright_pixel), math.log(backdrop.skew)),
+            np.empty((3, cell, cell), np.float32),
+            np.empty((2, cell, cell + 2 * round(2 * _WIDTHS[1])), np.float32),
+            *(level, contrast),
         )
     return level, contrast
 
@@ -72,20 +75,21 @@ def _fill_shores(
     noise: float,
     bright: np.float32,
     skew: float,
+    work: np.ndarray,
+    wider: np.ndarray,
     level: np.ndarray,
     contrast: np.ndarray,
 ) -> None:
     cell = level.shape[1]
-    offers = np.empty(nearness.shape[:2], np.float32)
-    guide, chosen = np.empty((cell, cell), np.float32), np.empty((cell, cell), np.float32)
+    offers, guide, chosen = scratch(nearness.shape[:2], np.float32), work[0], work[1]
     for number in range(len(places)):
-        i, j = places[number]
+        i, j = places[number, 0], places[number, 1]
         darkest, highest = _offers(cells, i, j, offers)
         ceiling = bright * darkest * np.float32(math.exp(highest))
         if darkest:
             width = min(max(_CLEAR * noise / max(highest, _LOW_STEP), _WIDTHS[0]), _WIDTHS[1])
-            _smooth_logs(image, i * cell, j * cell, width, darkest, ceiling, skew, guide)
-            _choose(guide, offers, nearness, chosen)
+            _smooth_logs(image, i * cell, j * cell, width, darkest, ceiling, skew, wider, guide)
+            _choose(guide, offers, nearness, flat(work[2]), chosen)
         for y in range(min(cell, image.shape[0] - i * cell)):
             for x in range(min(cell, image.shape[1] - j * cell)):
                 value = image[i * cell + y, j * cell + x]
@@ -106,7 +110,7 @@ def _fill_shores(
                         contrast[number, y, x] = value / own - 1
 
 
-@kernel
+@helper
 def _offers(cells: np.ndarray, i: int, j: int, offers: np.ndarray) -> tuple[np.float32, float]:
     """Fill in the logarithms of the levels about a cell, over the darkest; NaN for no offer.
 
@@ -126,15 +130,15 @@ def _offers(cells: np.ndarray, i: int, j: int, offers: np.ndarray) -> tuple[np.f
                 if own > 0 and not (choosy and darker and brighter):
                     offers[y - i + _AROUND, x - j + _AROUND], darkest = own, min(darkest, own)
         if darkest < np.inf:
-            highest, flat = 0.0, offers.reshape(-1)
-            for k in range(len(flat)):
-                flat[k] = math.log(flat[k] / darkest)
-                highest = flat[k] if flat[k] > highest else highest
+            highest, logs = 0.0, flat(offers)
+            for k in range(len(logs)):
+                logs[k] = math.log(logs[k] / darkest)
+                highest = logs[k] if logs[k] > highest else highest
             return darkest, highest
     return np.float32(0), 0.0
 
 
-@kernel
+@helper
 def _smooth_logs(
     image: np.ndarray,
     top: int,
@@ -143,15 +147,18 @@ def _smooth_logs(
     unit: np.float32,
     ceiling: np.float32,
     skew: float,
+    wider: np.ndarray,
     guide: np.ndarray,
 ) -> None:
     """Fill in a cell's guide, from the pixels up to `ceiling`, with the speckle's `skew` undone."""
     cell, reach = len(guide), int(2 * width + 0.5)
-    span, taps = cell + 2 * reach, np.empty(2 * reach + 1, np.float32)
+    span, taps = cell + 2 * reach, scratch(2 * reach + 1, np.float32)
     for k in range(len(taps)):
         taps[k] = math.exp(-0.5 * ((k - reach) / width) ** 2)
-    sums, weights = np.zeros((cell, span), np.float32), np.zeros((cell, span), np.float32)
-    logs, valid = np.empty(span, np.float32), np.empty(span, np.float32)
+    for k in range(wider.size):
+        flat(wider)[k] = 0
+    sums, weights = wider[0], wider[1]
+    logs, valid = scratch(span, np.float32), scratch(span, np.float32)
     for y in range(max(reach - top, 0), min(span, image.shape[0] - top + reach)):
         for x in range(span):
             column = left + x - reach
@@ -171,20 +178,24 @@ def _smooth_logs(
             guide[y, x] = total / weight + skew
 
 
-@kernel
+@helper
 def _choose(
-    guide: np.ndarray, offers: np.ndarray, nearness: np.ndarray, chosen: np.ndarray
+    guide: np.ndarray,
+    offers: np.ndarray,
+    nearness: np.ndarray,
+    weights: np.ndarray,
+    chosen: np.ndarray,
 ) -> None:
     """Fill in each pixel's weighted mean of the offers.
 
     Likeness has a long tail, so that the side changes within about a pixel at a step of any size.
     """
-    seen, total, one = guide.reshape(-1), chosen.reshape(-1), np.float32(1)
-    weights = np.zeros(len(seen), np.float32)
-    total[:] = 0
+    seen, total, one = flat(guide), flat(chosen), np.float32(1)
+    for k in range(len(seen)):
+        total[k] = weights[k] = 0
     for i in range(offers.shape[0]):
         for j in range(offers.shape[1]):
-            offer, near = offers[i, j], nearness[i, j].reshape(-1)
+            offer, near = offers[i, j], flat(nearness[i, j])
             if offer == offer:
                 for k in range(len(seen)):
                     apart = (seen[k] - offer) / _ALIKE

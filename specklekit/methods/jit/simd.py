@@ -1,4 +1,4 @@
-"""Running sums that stay in vector registers, for use inside kernels.
+"""Weighted sums that stay in vector registers. Kernels reach this module as `jit.simd`.
 
 The Kalman recursion is a chain of small matrix-vector products. Written as loops over arrays,
 their sums go through memory at every term. Here a *sum* is a tuple of LLVM vectors, which it fits
@@ -11,19 +11,14 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from specklekit.methods import jit
-from specklekit.methods.aligned import aligned_zeros
-
-#: The float32 values in a vector, and in a cache line.
-LANES = 16
-
-_LLVM_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_LANES = 8
+_LLVM_VECTOR = ir.VectorType(ir.FloatType(), _LANES)
+_QUAD = ir.VectorType(ir.FloatType(), 4)
 _FUSED = ("contract",)
 
 Typed = tuple[Any, Callable[..., Any]] | None  # a signature, and what generates its code
@@ -31,7 +26,7 @@ Typed = tuple[Any, Callable[..., Any]] | None  # a signature, and what generates
 
 class _Vector(types.Type):
     def __init__(self) -> None:
-        super().__init__(name=f"float32x{LANES}")
+        super().__init__(name=f"float32x{_LANES}")
 
 
 @register_model(_Vector)
@@ -40,19 +35,12 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, _LLVM_VECTOR)
 
 
-def aligned_rows(matrix: np.ndarray, span: int) -> np.ndarray:
-    """Copy a matrix to float32 rows that start on cache lines, padded to a multiple of `span`."""
-    rows = aligned_zeros(*matrix.shape[:-1], -(-matrix.shape[-1] // span) * span)
-    rows[..., : matrix.shape[-1]] = matrix
-    return rows
-
-
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, span: Any) -> Typed:
-    """Return a sum of `span` zeros; `span` is a constant multiple of `LANES`."""
+    """Return a sum of `span` zeros; `span` is a constant multiple of 8."""
     if not isinstance(span, types.IntegerLiteral):
         return None
-    count = span.literal_value // LANES
+    count = span.literal_value // _LANES
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.pack_array(builder, [_LLVM_VECTOR(None)] * count)
@@ -147,39 +135,31 @@ def store(_: Any, total: Any, array: Any, start: Any) -> Typed:
 
 @intrinsic
 def scatter_add(_: Any, total: Any, array: Any, origin: Any, offsets: Any, first: Any) -> Typed:
-    """Add the i-th vector of `total` to `array` at `origin + offsets[first + i]`."""
+    """Add the i-th four values of `total` to `array` at `origin + offsets[first + i]`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         sums, target, base, table, skip = arguments
         table = builder.gep(context.make_array(offsets)(context, builder, table).data, [skip])
-        for index, vector in enumerate(cgutils.unpack_tuple(builder, sums)):
+        quads = [
+            builder.shuffle_vector(
+                vector, vector, ir.VectorType(ir.IntType(32), 4)([*range(lane, lane + 4)])
+            )
+            for vector in cgutils.unpack_tuple(builder, sums)
+            for lane in range(0, _LANES, 4)
+        ]
+        for index, quad in enumerate(quads):
             start = builder.add(base, builder.load(builder.gep(table, [skip.type(index)])))
             (pointer,) = _vectors_at(context, builder, array, target, start, 1)
-            builder.store(builder.fadd(builder.load(pointer, align=4), vector), pointer, align=4)
+            pointer = builder.bitcast(pointer, _QUAD.as_pointer())
+            builder.store(builder.fadd(builder.load(pointer, align=4), quad), pointer, align=4)
 
     return types.void(total, array, types.intp, offsets, types.intp), generate
-
-
-@jit.inline
-def weighted_sum(
-    result: np.ndarray, source: np.ndarray, starts: np.ndarray, weights: np.ndarray, span: int
-) -> None:
-    """Set `result[c]` to the sum over k of `weights[k] * source[starts[k] + c]`.
-
-    `result` must hold at least the constant `span`.
-    """
-    for place in range(0, result.size, span):
-        column = min(place, result.size - span)  # the last span overlaps, so there is no tail
-        total = zeros(span)
-        for k in range(starts.size):
-            total = add_scaled(total, weights[k], source, starts[k] + column)
-        store(total, result, column)
 
 
 def _spread(builder: Any, scalar: Any) -> Any:
     """Return a vector with `scalar` in every lane."""
     first = builder.insert_element(_LLVM_VECTOR(None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _LANES)(None))
 
 
 def _vectors_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> list:

@@ -1,0 +1,23 @@
+"""The one way per-pixel loops are compiled.
+
+numba compiles a kernel to machine code that needs nothing of numba. A run that finds the code in
+the cache never imports numba, which would take longer than filtering a small scene. In return, a
+kernel keeps to three rules:
+
+- Its arguments are arrays and numbers, and it returns one number or nothing.
+- It makes no arrays, except small ones with `scratch`. Results go into arrays that it is given.
+- An array that it writes shares no memory with another argument.
+"""
+
+from specklekit.methods.jit.kernels import (
+    flat,
+    helper,
+    inline,
+    kernel,
+    paired,
+    reinterpreted,
+    scratch,
+    simd,
+)
+
+__all__ = ["flat", "helper", "inline", "kernel", "paired", "reinterpreted", "scratch", "simd"]
