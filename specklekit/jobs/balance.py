@@ -54,7 +54,7 @@ class MeanBalance(BlockFilter):
         if self._scale != "intensity":
             values = to_intensity(np.array(values, np.float32), str(self._scale))
         with np.errstate(over="ignore", invalid="ignore"):
-            return float(values.sum(axis=-1).sum(dtype=float))
+            return float(values.sum(axis=-2).sum(dtype=float))
 
     @property
     def _nothing(self) -> np.float32:

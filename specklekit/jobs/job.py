@@ -193,8 +193,9 @@ class Job(Generic[Parameters]):
         options = {
             n: getattr(self.parameters, n) for n in ("co", "cog") if hasattr(self.parameters, n)
         }
+        draft, threads = self.outputs.draft(Path(path)), self.engine.threads
         writer = ImageWriter(
-            Path(path), self.outputs.draft(Path(path)), grid, count, dtype=dtype, **options
+            Path(path), draft, grid, count, dtype=dtype, threads=threads, **options
         )
         self.outputs.callback(writer.close)
         self.images.append(writer)

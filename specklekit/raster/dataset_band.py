@@ -1,6 +1,7 @@
 """A band that GDAL decodes: its packing, palette, masks and marks for missing pixels."""
 
 import copy
+import functools
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -52,7 +53,7 @@ class DatasetBand(Band):
         self.tags, self.file_tags = dataset.tags(number), dataset.tags()
         self.is_complex = dataset.dtypes[index].startswith("complex")
 
-        self._scene, self._zeros_are_data = scene, False
+        self._scene, self._zeros_are_data, self._dtype = scene, False, dataset.dtypes[index]
         self._quadrature: DatasetBand | None = None
         self._packing = tuple(unpack or (dataset.scales[index], dataset.offsets[index]))
         self.is_integer = "int" in dataset.dtypes[index] and self._packing == (1, 0)
@@ -89,18 +90,15 @@ class DatasetBand(Band):
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
         box = box.shifted(self._scene.region.origin)
-        shape = self._scene.dataset.shape
-        near = box.grown((zeros.MARGIN, zeros.MARGIN))
-        inside = near.clipped(shape)
-        raw, missing = self._fetch(inside), self._masked(box)
+        as_stored = self._dtype == values.dtype.name and not (self._quadrature or self._palette)
+        raw, missing = self._fetch(box, values if as_stored else None), self._masked(box)
         judged = not (0 in self._marks.values or self._zeros_are_data or self.auxiliary)
-        if judged and (zero := raw == 0).any():
-            zero, doubtful = zeros.padded(zero, inside, near, False), self._marks.spares_zero
-            missing.append(zeros.zero_fill(zero, self._zeros_and_absent, box, shape, doubtful))
-        raw = raw[box.within(inside)]
+        if judged and (raw == 0).any():
+            missing.append(self._zero_fill(box))
         missing += self._marks.missing(raw)
         with np.errstate(over="ignore", invalid="ignore"):
-            values[...] = self._palette(raw) if self._palette else raw
+            if not as_stored:
+                values[...] = self._palette(raw) if self._palette else raw
             if self._packing != (1, 0):
                 gain, offset = self._packing
                 values[...] = values * gain + (offset * (1 + 1j) if self.is_complex else offset)
@@ -110,14 +108,20 @@ class DatasetBand(Band):
             if mask.any():
                 values[mask] = np.nan
 
+    def _zero_fill(self, box: Box) -> np.ndarray:
+        shape, near = self._scene.dataset.shape, box.grown((zeros.MARGIN, zeros.MARGIN))
+        inside = near.clipped(shape)
+        zero = zeros.padded(self._fetch(inside) == 0, inside, near, False)
+        return zeros.zero_fill(zero, self._zeros_and_absent, box, shape, self._marks.spares_zero)
+
     def _zeros_and_absent(self, view: Box) -> tuple[np.ndarray, np.ndarray]:
         inside = view.clipped(self._scene.dataset.shape)
         raw = self._fetch(inside)
         absent = np.logical_or.reduce([np.isnan(raw), *self._marks.missing(raw)])
         return zeros.padded(raw == 0, inside, view, False), zeros.padded(absent, inside, view, True)
 
-    def _fetch(self, box: Box) -> np.ndarray:
-        raw = self._decoded(self._scene.dataset.read, self.number, box)
+    def _fetch(self, box: Box, out: np.ndarray | None = None) -> np.ndarray:
+        raw = self._decoded(functools.partial(self._scene.dataset.read, out=out), self.number, box)
         return raw + np.complex64(1j) * self._quadrature._fetch(box) if self._quadrature else raw
 
     def _masked(self, box: Box) -> list[np.ndarray]:

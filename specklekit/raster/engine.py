@@ -121,7 +121,8 @@ class Engine:
             result, missing = filtered(box)
             result = np.require(finish(result), np.float32, ["C", "W"])
             if missing is not None:
-                if not (np.isfinite(result) | missing).all():
+                finite = np.isfinite(result)
+                if not (finite.all() or (finite | missing).all()):
                     raise DataError(
                         f"{band.name}: the result overflows; check --scale and --nodata"
                     )

@@ -6,6 +6,7 @@ import logging
 import shutil
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,11 +22,14 @@ from rasterio.windows import Window
 from specklekit._errors import DataError, UsageError
 from specklekit.methods.blockwise import Pair
 from specklekit.raster.blocks import TILE, Box
-from specklekit.raster.flushing import Flusher
+from specklekit.raster.flushing import Flusher, flush
 from specklekit.raster.grid import Grid
 from specklekit.raster.opening import cause
 from specklekit.raster.quiet import silence_libtiff
 
+_Written = tuple[int, Box, tuple[int, int]]  # a band, a box of it, and its checksum
+
+_MANY_BLOCKS, _MOST_READERS = 8, 4
 _LOSSY = {"NBITS", "DISCARD_LSB", "MAX_Z_ERROR"}
 _PICTURE_CODECS = {"JPEG", "WEBP"}
 _NOT_CREATION_OPTIONS = {
@@ -53,19 +57,24 @@ class ImageWriter:
         co: Sequence[str] = (),
         cog: bool = False,
         dtype: str = "float32",
+        threads: int = 1,
     ):
         self.grid = grid
         self._name, self._draft, self._cog = name, draft, cog
         self._options = dict(setting.split("=", 1) for setting in co)
         if wrong := _NOT_CREATION_OPTIONS & set(self._options):
             raise UsageError(f"--co {wrong.pop()} is not a creation option")
-        self._checksums: list[tuple[int, Box, tuple[int, int]]] = []
+        self._threads = threads
+        if threads > 1 and "COMPRESS" in self._options:
+            self._options.setdefault("NUM_THREADS", str(threads))
+        self._checksums: list[_Written] = []
         # GDAL makes a COG in bounded memory only as a copy of a finished file.
         self._path = draft.with_name("plain.tif") if cog else draft
         layout = {"INTERLEAVE": "BAND", "BIGTIFF": "IF_SAFER"}
         if cog or self._options.get("TILED", "YES").upper() in ("YES", "TRUE", "ON", "1"):
             layout |= {"BLOCKXSIZE": str(TILE), "BLOCKYSIZE": str(TILE)}
-        chosen = layout | ({} if cog else self._options) | {"TILED": "BLOCKXSIZE" in layout}
+        self._tiled = "BLOCKXSIZE" in layout
+        chosen = layout | ({} if cog else self._options) | {"TILED": self._tiled}
         if grid.pixel_is_point and grid.gcps:
             drift = _control_point_drift()
             grid = replace(grid, gcps=grid.cropped(Box(drift, drift, *grid.shape)).gcps)
@@ -116,19 +125,39 @@ class ImageWriter:
         self._tag(0, tags)
         with self._explained():
             self._dataset.close()
-            self._flusher.wait()
             if self._cog:
+                self._flusher.wait()
                 options = {"COMPRESS": "NONE", "BIGTIFF": "IF_SAFER", "RESAMPLING": "AVERAGE"}
                 with _refusing_bad_options():
                     rasterio.shutil.copy(
                         self._path, self._draft, driver="COG", **(options | self._options)
                     )
                 self._path.unlink()
-            exact = not _LOSSY & set(self._options)
+            self._read_back()
+            self._flusher.wait()
+
+    def _read_back(self) -> None:
+        """Check runs of blocks side by side, while the disk takes what it does not have yet."""
+        exact = not _LOSSY & set(self._options)
+
+        def check(blocks: list[_Written]) -> None:
             with rasterio.open(self._draft, driver="GTiff") as written:
-                for index, box, checksum in self._checksums:
-                    if _checksum(written.read(index, window=_window(box))) != checksum and exact:
+                for index, box, checksum in blocks:
+                    values = written.read(index, window=_window(box))
+                    if _checksum(values, gaps=checksum[0] > 0) != checksum and exact:
                         raise OSError("it reads back differently")
+
+        blocks = self._checksums
+        if len(blocks) < _MANY_BLOCKS or self._threads == 1:
+            check(blocks)
+            return
+        # Each reader keeps a block, and those of a file in strips would evict each other's.
+        readers = min(self._threads, _MOST_READERS) if self._tiled else 1
+        length = -(-len(blocks) // readers)
+        with ThreadPoolExecutor(readers + 1) as pool:
+            runs = (blocks[first : first + length] for first in range(0, len(blocks), length))
+            for work in [pool.submit(flush, self._draft), *(pool.submit(check, r) for r in runs)]:
+                work.result()
 
     def close(self) -> None:
         """Let go of the file, finished or not."""
@@ -201,9 +230,11 @@ def _window(box: Box) -> Window:
     return Window(box.column, box.row, box.width, box.height)
 
 
-def _checksum(values: np.ndarray) -> tuple[int, int]:
-    """Count the NaNs, whose bits GDAL may change, and sum the bits of the rest."""
-    missing = np.isnan(values)
-    if count := int(np.count_nonzero(missing)):
+def _checksum(values: np.ndarray, gaps: bool = True) -> tuple[int, int]:
+    """Count the NaNs, whose bits GDAL may change, and sum the bits of the rest.
+
+    Where no `gaps` are expected, they need no search: their bits would change the sum.
+    """
+    if count := int(np.count_nonzero(missing := np.isnan(values))) if gaps else 0:
         values = np.where(missing, 0, values)
     return count, int(values.view(np.uint32).sum(dtype=np.uint32))

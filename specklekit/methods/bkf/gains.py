@@ -5,6 +5,7 @@ noise's. So gains are worked out once, for a ladder of such ratios, and the filt
 Here the scene has unit variance and the noise 1/ratio.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,6 +119,7 @@ def exact_priors(model: Model, observation: Observation) -> list[np.ndarray]:
     return [total - (shared / (powers + 1 / ratio)) @ shared.T for ratio in RATIOS]
 
 
+@functools.cache
 def _observed_before(lattice: Lattice) -> np.ndarray:
     """Return the pixels near the state that lie in earlier blocks."""
     earlier = [(i, j) for i in range(-4, 1) for j in range(-6, 7) if (i, j) < (0, 0)]

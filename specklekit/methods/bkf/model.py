@@ -91,8 +91,9 @@ def response(taps: np.ndarray) -> np.ndarray:
 
 def covariance(spectrum: np.ndarray, these: np.ndarray, those: np.ndarray) -> np.ndarray:
     """Return the covariances between two lists of pixels, given their (cross) spectrum."""
-    lags = (these[:, None] - those[None]) % GRID
-    return np.fft.ifft2(spectrum).real[lags[..., 0], lags[..., 1]]
+    # Tiled twice over, the table takes any lag without a remainder, which would be slow.
+    table, weights = np.tile(np.fft.ifft2(spectrum).real, (2, 2)), (2 * GRID, 1)
+    return table.take(np.subtract.outer((these + GRID) @ weights, those @ weights))
 
 
 def mirrored(spectrum: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from specklekit.methods.jit import flat
 
 Moments = tuple[np.ndarray, np.ndarray]  # mean, variance
 
-_STRIP_ROWS = 64  # few enough that a strip's moments are still in the cache when they are used
+_STRIP_ROWS = 32  # few enough that a strip's moments are still in the cache when they are used
 
 
 class GuidedMoments(NamedTuple):
@@ -62,7 +62,7 @@ def window_moments(padded: np.ndarray, size: int) -> Moments:
     A window with one valid pixel has variance 0; one with none has a NaN mean.
     """
     mean, variance = np.empty((2, padded.shape[0] - size + 1, padded.shape[1] - size + 1))
-    _slide(np.ascontiguousarray(padded), size, np.empty((7, padded.shape[1])), mean, variance)
+    _slide(np.ascontiguousarray(padded), size, np.empty((9, padded.shape[1])), mean, variance)
     return mean, variance
 
 
@@ -103,29 +103,30 @@ def _slide(
 ) -> None:
     """Two rows of windows share the sums over all their rows but one each."""
     width, inner = padded.shape[1], mean.shape[1]
-    counts, totals, squares, column, sums = work[0], work[1], work[2], work[3], work[4:]
-    gaps = 0
+    shared, columns, sums = work[:3], work[3:6], work[6:]
+    gaps = False
     for value in flat(padded):
         gaps |= value != value
     for upper in range(0, len(mean), 2):
         for x in range(width):
-            counts[x] = totals[x] = squares[x] = 0.0
+            shared[0, x] = shared[1, x] = shared[2, x] = 0.0
         for below in range(upper + 1, upper + size, 2):
             for x in range(width):
                 a, b = _or_zero(padded[below, x]), _or_zero(padded[below + 1, x])
-                totals[x] += a + b
-                squares[x] += a * a + b * b
+                shared[1, x] += a + b
+                shared[2, x] += a * a + b * b
         for below in range(upper + 1, upper + size if gaps else 0):
             for x in range(width):
-                counts[x] += padded[below, x] == padded[below, x]
+                shared[0, x] += padded[below, x] == padded[below, x]
         for row in range(upper, min(upper + 2, len(mean))):
             own = padded[row if row == upper else upper + size]
+            for x in range(width):
+                a = _or_zero(own[x])
+                columns[1, x], columns[2, x] = shared[1, x] + a, shared[2, x] + a * a
+            for x in range(width if gaps else 0):
+                columns[0, x] = shared[0, x] + (own[x] == own[x])
             for power in range(0 if gaps else 1, 3):
-                for x in range(width):
-                    a = _or_zero(own[x])
-                    term = a * a if power == 2 else a if power == 1 else 1.0 * (own[x] == own[x])
-                    column[x] = work[power, x] + term
-                _add_across(column, size, sums[power, :inner])
+                _add_across(columns[power], size, sums[power, :inner])
             if gaps:
                 _moments_of(sums, mean[row], variance[row])
                 continue
@@ -137,13 +138,17 @@ def _slide(
 
 @jit.inline
 def _add_across(column: np.ndarray, size: int, sums: np.ndarray) -> None:
-    """Columns are added in pairs, which halves the traffic to the sums."""
+    """Columns are added three at a time, which spares most of the traffic to the sums."""
     for x in range(len(sums)):
         sums[x] = column[x]
-    for shift in range(1, size, 2):
+    for shift in range(1, size - 2, 3):
         shifted = column[shift:]
         for x in range(len(sums)):
-            sums[x] += shifted[x] + shifted[x + 1]
+            sums[x] += shifted[x] + shifted[x + 1] + shifted[x + 2]
+    for shift in range(size - (size - 1) % 3, size):
+        shifted = column[shift:]
+        for x in range(len(sums)):
+            sums[x] += shifted[x]
 
 
 @jit.kernel

@@ -78,8 +78,18 @@ def smooth_bins(values: np.ndarray, passes: int = 1) -> np.ndarray:
     for both would make the inner loop of `waves` up to eight times slower.
     """
     for axis in (-2, -1) * passes:
-        values = (np.roll(values, 1, axis) + 2 * values + np.roll(values, -1, axis)) / 4
+        before, after = _beside(values, axis)
+        values = (before + 2 * values + after) / 4
     return values
+
+
+def _beside(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bins before and after each, along one of the last two axes. `roll` is slower."""
+    if axis == -1:
+        wrapped = np.concatenate([values[..., -1:], values, values[..., :1]], axis)
+        return wrapped[..., :-2], wrapped[..., 2:]
+    wrapped = np.concatenate([values[..., -1:, :], values, values[..., :1, :]], axis)
+    return wrapped[..., :-2, :], wrapped[..., 2:, :]
 
 
 def _fit(
@@ -119,9 +129,11 @@ def _standing_out(excess: np.ndarray, threshold: float, mass: np.ndarray) -> np.
 
     Without that bound a misfit would shut out the floor's own top, lower the fit, and so on.
     """
-    for axis in (0, 1):
-        excess = np.maximum(excess, np.maximum(np.roll(excess, 1, axis), np.roll(excess, -1, axis)))
+    for axis in (-2, -1):
+        excess = np.maximum(excess, np.maximum(*_beside(excess, axis)))
     high = excess > threshold
+    if not high.any():
+        return high
     order = np.argsort(-excess[high])
     ranked = excess[high][order]
     beyond = np.cumsum(mass[high][order]) > np.interp(ranked, *_MOST_LEFT_OUT) * mass.sum()

@@ -58,34 +58,38 @@ def measure_shape(tiles: Sequence[np.ndarray]) -> Shape | None:
     """Measure tiles of stored values; return None if too few of their windows vary."""
     pixels = sum(tile.size for tile in tiles)
     hop = max(2, round(math.sqrt(pixels / _WINDOWS)))
-    windows = np.concatenate([cut_patches(tile, _SIDE, hop) for tile in tiles]).astype(float)
-    low, high = windows.min(axis=(1, 2)), windows.max(axis=(1, 2))
+    windows = np.concatenate([cut_patches(tile, _SIDE, hop) for tile in tiles])
+    # A window is a column, because numpy is slow at sums over short rows.
+    flat = np.ascontiguousarray(windows.reshape(-1, _SIDE**2).T)
+    low, high = flat.min(axis=0), flat.max(axis=0)
     varies = high > low  # and has no missing pixel
     if varies.sum() < _FEWEST:
         return None
     whole = varies & (low > low[varies].min()) & (high < high[varies].max())  # not clipped
     chosen = whole if whole.sum() >= _FEWEST else varies
-    windows, positive = windows[chosen], low[chosen] > 0
-    flat = windows.reshape(len(windows), -1)
-    level, spread = flat.mean(axis=1), flat.std(axis=1)
+    flat, positive = flat.compress(chosen, axis=1).astype(float), low[chosen] > 0
+    level, spread = flat.mean(axis=0), flat.std(axis=0)
     overlap = max(_SIDE / hop, 1) ** 2 / 2 + 0.5
 
-    calm = spread <= np.quantile(spread, 0.4)
+    calm = np.flatnonzero(spread <= np.quantile(spread, 0.4))
     power = power_error = contrast = growth = math.nan
     if positive.mean() > 0.5:
-        relative = flat[positive] / level[positive, None]
-        roughness = np.sqrt(relative).std(axis=1)
-        order = np.argsort(roughness)
+        relative = flat.compress(positive, axis=1) / level[positive]
+        order = np.argsort(np.sqrt(relative).std(axis=0))
+        root = np.cbrt(relative.take(order[: int(_CHOICES[0][0] * len(order))], axis=1))
+        skews = np.array([_skewness(root), _skewness(root * root)])
         found = [
-            (*_symmetrising_power(relative[order[: int(share * len(order))]], overlap), bias)
+            (*_symmetrising_power(*skews[:, : int(share * len(order))], overlap), bias)
             for share, bias in _CHOICES
         ]
         power, power_error = max(((p - b, e) for p, e, b in found), key=lambda x: x[0] - 2 * x[1])
         calm = np.flatnonzero(positive)[order[: int(0.4 * len(order))]]
         contrast = float(np.median(spread[calm] / level[calm]))
         growth = _growth(level[positive], spread[positive])
-    skewness, skewness_error = _median_skewness(flat[calm], overlap)
-    steps = np.mean([np.square(np.diff(windows, axis=a)).mean(axis=(1, 2)) for a in (1, 2)], 0)
+    skewness, skewness_error = _median_and_error(_skewness(flat.take(calm, axis=1)), overlap)
+    squares = flat.reshape(_SIDE, _SIDE, -1)
+    differences = (np.diff(squares, axis=axis) for axis in (0, 1))
+    steps = sum(np.einsum("ijk,ijk->k", d, d) for d in differences) / (2 * _SIDE * (_SIDE - 1))
     return Shape(
         float(np.median(spread[calm])),
         contrast,
@@ -118,19 +122,22 @@ def skewness_over_contrast(tiles: Sequence[np.ndarray]) -> tuple[float, float]:
     return float(middle), float((high - low + 0.3) / math.sqrt(len(ratios)))
 
 
-def _median_skewness(windows: np.ndarray, overlap: float) -> tuple[float, float]:
-    """Return it with its standard error."""
-    centred = windows - windows.mean(axis=1, keepdims=True)
+def _skewness(columns: np.ndarray) -> np.ndarray:
+    centred = columns - columns.mean(axis=0)
     squares = centred * centred
-    skewness = (squares * centred).mean(axis=1) / squares.mean(axis=1) ** 1.5
-    low, middle, high = np.quantile(skewness, [0.25, 0.5, 0.75])
-    return float(middle), float(0.93 * (high - low) * math.sqrt(overlap / len(windows)))
+    return (squares * centred).mean(axis=0) / squares.mean(axis=0) ** 1.5
 
 
-def _symmetrising_power(relative: np.ndarray, overlap: float) -> tuple[float, float]:
-    """Skewness is nearly linear in the power, so two powers give its zero."""
-    root = np.cbrt(relative)
-    (first, error), (second, _) = (_median_skewness(x, overlap) for x in (root, root * root))
+def _median_and_error(values: np.ndarray, overlap: float) -> tuple[float, float]:
+    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+    return float(middle), float(0.93 * (high - low) * math.sqrt(overlap / len(values)))
+
+
+def _symmetrising_power(
+    of_root: np.ndarray, of_its_square: np.ndarray, overlap: float
+) -> tuple[float, float]:
+    """Skewness is nearly linear in the power, so that at 1/3 and at 2/3 give its zero."""
+    (first, error), (second, _) = (_median_and_error(x, overlap) for x in (of_root, of_its_square))
     slope = max(3 * (second - first), 1e-9)
     return 1 / 3 - first / slope, error / slope
 
