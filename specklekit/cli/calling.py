@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from specklekit import _first_run
 from specklekit._errors import DataError, UsageError
 from specklekit.cli.batches import any_path, batch_options, run_batch, with_list
 from specklekit.jobs.reports import Report
@@ -50,9 +51,16 @@ def call_once(kind: type[base.Stage], options: dict[str, Any], files: Sequence[s
             fault = DataError if role == "INPUT" else UsageError
             raise fault(f"{name}: is a folder, not an image file; {advice}")
     base.check_output(stage, named.get("OUTPUT"))
+    _first_run.expect(kind_of_run(stage), stage.threads, int(stage.memory))
     from specklekit.jobs.execution import run  # only now the numerical libraries
 
     return run(stage, named.get("INPUT"), named.get("OUTPUT"))
+
+
+def kind_of_run(stage: base.Stage) -> str:
+    """Return the words that decide which kernels a stage needs."""
+    variant = getattr(stage, "method", None) or getattr(stage, "preset", None)
+    return f"{stage.command} {variant}" if variant else stage.command
 
 
 def call_on_many(

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from specklekit import _first_run
 from specklekit._errors import SpecklekitError, UsageError
 from specklekit._machine import prepare_process
 from specklekit._version import VERSION
@@ -107,6 +108,7 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     """The console script."""
     prepare_process()
+    _first_run.allow()
     gc.set_threshold(50_000)  # imports make many objects, and no garbage to look for
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from specklekit.methods import jit
 from specklekit.methods.bkf.edges import median_of_nine, smooth_within
 from specklekit.methods.bkf.gains import RATIOS, ladder_position
+from specklekit.methods.bkf.halves import empty_halves, shrink, smooth_half, stretch
 
 
 def noise(shape, seed=0):
@@ -45,3 +47,28 @@ def test_ratios_take_their_places_on_the_ladder():
     ratios = np.geomspace(RATIOS[0] / 9, RATIOS[-1] * 9, 500, dtype=np.float32)
     expected = np.interp(np.log(ratios), np.log(RATIOS), np.arange(len(RATIOS)))
     np.testing.assert_allclose(ladder_position(ratios[None].copy())[0], expected, atol=0.05)
+
+
+@jit.kernel
+def shrink_all(plane, half):
+    for row in range(len(plane)):
+        shrink(plane[row], row, half)
+
+
+@jit.kernel
+def stretch_all(half, plane):
+    for row in range(len(plane)):
+        stretch(half, row, plane[row])
+
+
+@pytest.mark.parametrize("shape", [(60, 200), (61, 65)])
+def test_smoothing_at_half_size_is_nearly_gaussian(shape):
+    plane = noise(shape)
+    (half,), result = empty_halves(1, plane), np.empty_like(plane)
+    shrink_all(plane, half)
+    means = plane[:60, :64].reshape(30, 2, 32, 2).mean(axis=(1, 3))
+    np.testing.assert_allclose(half[:30, :32], means, atol=1e-6)
+    stretch_all(smooth_half(half, 5.0), result)
+    expected, inside = ndimage.gaussian_filter(plane, 5.0), np.s_[14:-14, 14:-14]
+    assert np.isfinite(result).all()
+    assert np.std((result - expected)[inside]) < 0.2 * expected[inside].std()

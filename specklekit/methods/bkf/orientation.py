@@ -37,8 +37,9 @@ def blend(estimates: list[np.ndarray], scene: np.ndarray, variance: np.ndarray) 
     _gradient_products(scene, products)
     size, cosine, sine = (smooth_half(product, _TENSOR_SIGMA) for product in products)
     size += np.float32(_FAINT_GRADIENT) * variance
-    _weigh(*estimates, np.divide(cosine, size, out=cosine), np.divide(sine, size, out=sine))
-    return estimates[0]
+    at_0, at_45, at_90, at_135 = estimates
+    _weigh(at_0, at_45, at_90, at_135, cosine / size, sine / size)
+    return at_0
 
 
 @jit.kernel

@@ -2,13 +2,13 @@
 
 import functools
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from specklekit import _kernel_cache
+from specklekit import _first_run, _kernel_cache
 from specklekit.methods.jit import native
 from specklekit.methods.jit.marks import Compiled, Deferred
 
@@ -50,7 +50,7 @@ class _Kernel(Compiled):
         functools.update_wrapper(self, function)
         # Now, and not at the first call: an upgrade may replace the files under a running process.
         self._sources = _kernel_cache.sources_digest(Path(function.__code__.co_filename))
-        self._loaded: dict[Hashable, Callable[..., Any]] = {}
+        self._loaded: dict[tuple, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         key = tuple(
@@ -65,6 +65,15 @@ class _Kernel(Compiled):
                     self._loaded[key] = self._load(tuple(map(native.Argument.of, arguments)))
         return self._loaded[key](*arguments)
 
+    def prepare(self, types: Sequence[str]) -> None:
+        """Put the kernel in the cache, for the types that `describe` gave."""
+        self._load(tuple(map(native.Argument.parse, types)))
+
+    def describe(self, signature: Sequence[native.Argument]) -> str:
+        """Return a line that says which kernel this is, and for which types."""
+        module = self.function.__module__.removeprefix("specklekit.methods.")
+        return " ".join([module, self.function.__name__, *map(str, signature)])
+
     def _load(self, signature: tuple[native.Argument, ...]) -> Callable[..., Any]:
         function = self.function
         place = self._sources, function.__module__, function.__code__.co_firstlineno
@@ -73,6 +82,8 @@ class _Kernel(Compiled):
             code = native.Code.from_bytes(stored)
             if native.can_link(code):
                 return native.linked(code, signature, function.__name__)
+        if _kernel_cache.kernel_folder():
+            _first_run.start_helpers(self.describe(signature))
         from specklekit.methods.jit.compiler import machine_code
 
         code = machine_code(function, signature)

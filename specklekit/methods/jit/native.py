@@ -16,6 +16,7 @@ _CONTIGUOUS, _ALIGNED, _WRITEABLE = 0x1, 0x100, 0x400  # in numpy's ndarraytypes
 #: The flags of an array that its machine code depends on.
 FLAGS = _CONTIGUOUS | _ALIGNED | _WRITEABLE
 
+_ODDITIES = "strided", "unaligned", "readonly"
 _IDLE_SETTINGS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER"}
 _RESULTS = {"bool": bool, "int": int, "float": float}
 
@@ -41,6 +42,16 @@ class Argument(NamedTuple):
         if isinstance(value, int | np.integer):
             return cls("int64")
         raise TypeError(f"a kernel takes plain arrays and numbers, not {type(value).__name__}")
+
+    @classmethod
+    def parse(cls, text: str) -> "Argument":
+        """Undo `str`."""
+        dtype, *rest = text.split(":")
+        return cls(dtype, int(rest[0]) if rest else None, *(odd not in rest for odd in _ODDITIES))
+
+    def __str__(self) -> str:
+        odd = (name for name, usual in zip(_ODDITIES, self[2:], strict=True) if not usual)
+        return ":".join([self.dtype, *[str(self.dimensions)] * (self.dimensions is not None), *odd])
 
     @property
     def c_type(self) -> Any:

@@ -79,7 +79,7 @@ def measure_shape(tiles: Sequence[np.ndarray]) -> Shape | None:
         root = np.cbrt(relative.take(order[: int(_CHOICES[0][0] * len(order))], axis=1))
         skews = np.array([_skewness(root), _skewness(root * root)])
         found = [
-            (*_symmetrising_power(*skews[:, : int(share * len(order))], overlap), bias)
+            (*_symmetrising_power(skews[:, : int(share * len(order))], overlap), bias)
             for share, bias in _CHOICES
         ]
         power, power_error = max(((p - b, e) for p, e, b in found), key=lambda x: x[0] - 2 * x[1])
@@ -133,11 +133,9 @@ def _median_and_error(values: np.ndarray, overlap: float) -> tuple[float, float]
     return float(middle), float(0.93 * (high - low) * math.sqrt(overlap / len(values)))
 
 
-def _symmetrising_power(
-    of_root: np.ndarray, of_its_square: np.ndarray, overlap: float
-) -> tuple[float, float]:
-    """Skewness is nearly linear in the power, so that at 1/3 and at 2/3 give its zero."""
-    (first, error), (second, _) = (_median_and_error(x, overlap) for x in (of_root, of_its_square))
+def _symmetrising_power(skews: np.ndarray, overlap: float) -> tuple[float, float]:
+    """Skewness is nearly linear in the power, so its values at 1/3 and 2/3 give its zero."""
+    (first, error), (second, _) = (_median_and_error(row, overlap) for row in skews)
     slope = max(3 * (second - first), 1e-9)
     return 1 / 3 - first / slope, error / slope
 

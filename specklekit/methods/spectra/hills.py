@@ -45,20 +45,20 @@ def measure_hill(
     rows, columns, counted = _square(row, column, reach)
     index = rows % side * side + columns % side
     shift, sums = np.zeros(2), np.zeros(8)
-    powers = (np.asarray(plane.take(index), float) for plane in (scene, image))
-    middle = _shift_to_mean(*powers, counted, sigma, shift, sums)
+    scene, image = (np.asarray(plane.take(index), float) for plane in (scene, image))
+    middle = _shift_to_mean(scene, image, counted, sigma, shift, sums)
     mass, density, *products = sums.tolist()
     place = shift + np.array([row, column])
     if mass <= 0 or math.hypot(*shift) > reach:
         return place, np.zeros((2, 2)), np.zeros((2, 2)), 0.0, 0.0, 0
 
-    a, b, c, *errors = products
+    a, b, c, d, e, f = products
     turn = math.atan2(2 * c, a - b) / 2
     # The share of a displacement, along each of the hill's own axes, that one shift undoes.
     along, across = (
         1 - min(max(x / (mass * sigma**2), 0), 0.9) for x in _turned(a, b, c, turn)[:2]
     )
-    a, b, c = (error / mass**2 for error in _turned(*errors, turn))
+    a, b, c = (error / mass**2 for error in _turned(d, e, f, turn))
     noise = _turned(a / along**2, b / across**2, c / (along * across), -turn)
     a, b = (max(sigma**2 * (1 - slack) / slack - blur, 0) for slack in (along, across))
     width, total = _turned(a, b, 0, -turn), mass / math.sqrt(along * across)
@@ -139,9 +139,9 @@ def find_hills(
     ratio: np.ndarray, floor: np.ndarray, threshold: float, barred: np.ndarray
 ) -> list[list[int]]:
     """Return the top and the area of each hill that stands alone, highest first, and bar it."""
-    hills, lists = np.empty((_MOST_TOPS, 3), np.int64), np.empty((2, ratio.size), np.int32)
+    hills, (tops, hill) = np.empty((_MOST_TOPS, 3), np.int64), np.empty((2, ratio.size), np.int32)
     seen = np.zeros(ratio.shape, bool)
-    return hills[: _find_hills(ratio, floor, threshold, barred, *lists, seen, hills)].tolist()
+    return hills[: _find_hills(ratio, floor, threshold, barred, tops, hill, seen, hills)].tolist()
 
 
 @kernel

@@ -128,7 +128,7 @@ def _cut(
                 weight = (window[half * hop + i] / hop) ** 2
                 covers[index, half, 0] += weight * one
                 covers[index, half, 1] += weight * other
-            valid |= one + other > 0
+            valid |= bool(one + other > 0)
     return valid
 
 
