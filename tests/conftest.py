@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from specklekit.cli.main import invoke
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # as the program does: the libraries have many objects to sift
 settings.register_profile(
     "quick",
     max_examples=15,

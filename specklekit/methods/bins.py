@@ -7,8 +7,11 @@ import numpy as np
 
 def whole_plane(half: np.ndarray, columns: int) -> np.ndarray:
     """Mirror an even, real function on `rfft2`'s half plane into `fft2`'s layout."""
-    opposite_rows = np.roll(half[..., ::-1, :], 1, axis=-2)
-    return np.concatenate([half, opposite_rows[..., (columns - 1) // 2 : 0 : -1]], axis=-1)
+    whole, known = np.empty((*half.shape[:-1], columns), half.dtype), half.shape[-1]
+    opposite = half[..., (columns - 1) // 2 : 0 : -1]
+    whole[..., :known], whole[..., 0, known:] = half, opposite[..., 0, :]
+    whole[..., 1:, known:] = opposite[..., :0:-1, :]
+    return whole
 
 
 @functools.lru_cache(4)

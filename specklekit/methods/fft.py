@@ -9,6 +9,7 @@ import logging
 import math
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 
 import numpy as np
 import pyfftw
@@ -34,6 +35,16 @@ def rfft2(values: np.ndarray, shape: tuple[int, int] | None = None) -> np.ndarra
     """Transform the last two axes of real values, zero-padded to `shape`."""
     full = (*values.shape[:-2], *(shape or values.shape[-2:]))
     return _plan("real", full, (-2, -1), forward=True)(values)
+
+
+def rfft2_in_place(shape: tuple[int, ...]) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+    """Return an array to fill, and a function that gives its `rfft2` and spoils it.
+
+    This spares two copies, but both arrays last only until this thread's next such transform.
+    """
+    plan = _plan("real", shape, (-2, -1), forward=True)
+    plan.prepare()
+    return plan.source, plan.execute
 
 
 def irfft2(spectrum: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -71,14 +82,21 @@ class _Plan:
                 self.fftw = self._make("FFTW_ESTIMATE")
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        self.work += self.source.size
-        if not self.measured and self.work > _MEASURE_AFTER:
-            self._measure()
+        self.prepare()
         if values.shape != self.source.shape:
             self.source[...] = 0
         self.source[tuple(map(slice, values.shape))] = values
+        return self.execute().copy() if self.gain == 1 else self.execute() * self.gain
+
+    def prepare(self) -> None:
+        """Call this before filling `source`, which measuring a plan overwrites."""
+        self.work += self.source.size
+        if not self.measured and self.work > _MEASURE_AFTER:
+            self._measure()
+
+    def execute(self) -> np.ndarray:
         self.fftw.execute()
-        return self.result.copy() if self.gain == 1 else self.result * self.gain
+        return self.result
 
     def _make(self, *flags: str) -> pyfftw.FFTW:
         return pyfftw.FFTW(

@@ -22,7 +22,7 @@ from specklekit.methods.jit import scratch
 from specklekit.methods.neighbours import with_neighbours
 from specklekit.methods.octaves import to_octaves
 
-_SPACING = 14  # pixels between nodes
+_SPACING = 14  # pixels between nodes: an even number
 #: How far the result at a pixel depends on the input and the estimate.
 REACH = 4 * _SPACING
 
@@ -156,32 +156,40 @@ def _gather(
     """Add each row to the two rows of nodes beside it. `extremes` gets −min and max."""
     height, width = observed.shape
     zero, ratio, largest = np.float32(0), np.float32(_LARGEST_RATIO), np.float32(_RANGE**2)
-    terms, share = scratch((5, width), np.float32), scratch(width, np.float32)
-    for y in range(height):
-        row, after = (y + top) // _SPACING, _AFTER[(y + top) % _SPACING]
+    terms, share = scratch((2, 5, width), np.float32), scratch((2, width), np.float32)
+    # Rows go in pairs, which halves the traffic to the sums. One beyond the plane has no terms.
+    for upper in range(-(top % 2), height, 2):
+        row, first, last = (upper + top) // _SPACING, 4 * _LAYERS, 0
         least, most = extremes[row, 0, left:], extremes[row, 1, left:]
-        for x in range(width):
-            value = observed[y, x]
-            least[x] = -value if -value > least[x] else least[x]
-            most[x] = value if value > most[x] else most[x]
-        for x in range(width):
-            counts = _counts(observed[y, x], estimate[y, x])
-            relative = _relative(estimate[y, x], unit) if counts else zero
-            residual = min(max((observed[y, x] - estimate[y, x]) / unit, -largest), largest)
-            terms[0, x] = np.float32(1) if counts else zero
-            terms[1, x] = min(max(residual / relative, -ratio), ratio) if counts else zero
-            terms[2, x], terms[3, x] = relative, relative * relative
-            terms[4, x] = residual if counts else zero
-        for layer in range(spans[y, 0], spans[y, 1] + 1):
+        for which in range(2):
+            y = min(max(upper + which, 0), height - 1)
+            first, last = min(first, spans[y, 0]), max(last, spans[y, 1])
             for x in range(width):
-                share[x] = _membership(terms[2, x], layer)
+                value = observed[y, x]
+                least[x] = -value if -value > least[x] else least[x]
+                most[x] = value if value > most[x] else most[x]
+            own, inside = terms[which], y == upper + which
+            for x in range(width):
+                counts = _counts(observed[y, x], estimate[y, x]) & inside
+                relative = _relative(estimate[y, x], unit) if counts else zero
+                residual = min(max((observed[y, x] - estimate[y, x]) / unit, -largest), largest)
+                own[0, x] = np.float32(1) if counts else zero
+                own[1, x] = min(max(residual / relative, -ratio), ratio) if counts else zero
+                own[2, x], own[3, x] = relative, relative * relative
+                own[4, x] = residual if counts else zero
+        after, later = _AFTER[(upper + top) % _SPACING], _AFTER[(upper + top + 1) % _SPACING]
+        for layer in range(first, last + 1):
+            for which in range(2):
+                for x in range(width):
+                    share[which, x] = _membership(terms[which, 2, x], layer)
             for term in range(5):
                 above = sums[row, layer - darkest, term, left:]
                 below = sums[row + 1, layer - darkest, term, left:]
                 for x in range(width):
-                    part = share[x] * terms[term, x]
-                    above[x] += (np.float32(1) - after) * part
-                    below[x] += after * part
+                    one, other = share[0, x] * terms[0, term, x], share[1, x] * terms[1, term, x]
+                    lower = after * one + later * other
+                    above[x] += one + other - lower
+                    below[x] += lower
 
 
 @jit.kernel

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from specklekit.methods.speckle.floor import smooth_bins
-from specklekit.methods.spectra.peaks import blur
+from specklekit.methods.spectra.blurring import blur
 from tests.support import speckle
 
 

@@ -86,7 +86,7 @@ class BestPreset:
         steps, (variance,) = np.empty(values.shape, np.uint8), empty_halves(1, values)
         _steps_of_energy(energy, frame.unit, calm, surplus, *model, steps, variance)
         estimates = [sweep(residual, steps) for sweep in self._oriented]
-        return frame.out_of(blend(estimates, calm, variance))
+        return blend(estimates, calm, variance, frame)
 
 
 @jit.kernel

@@ -71,7 +71,7 @@ class BlockKalman(BlockFilter):
         fill_gaps(values)
         estimate, model = self._preset(values, valid)
         if self.survey.never_negative:  # a linear estimate can undershoot beside a bright edge
-            np.maximum(estimate, _LEAST_SHARE * values, out=estimate)
+            np.maximum(estimate, np.multiply(values, _LEAST_SHARE, out=values), out=estimate)
         estimate *= np.float32(self.survey.unit / self._speckle_mean)
         return estimate, model
 
@@ -99,4 +99,5 @@ class AmplitudeKalman(BlockKalman):
 
 
 def _root(intensity: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.clip(intensity, 0, np.inf))
+    amplitude = np.maximum(intensity, 0)
+    return np.sqrt(amplitude, out=amplitude)

@@ -83,7 +83,8 @@ class Contrast:
         """Return the guide of an observed image. Its median says where the strong edges are."""
         octaves = _lifted_octaves(values, self._lift)
         median = median_of_nine(octaves)
-        np.minimum(octaves, median + np.log2(self._threshold), out=octaves)
+        median += np.log2(self._threshold)  # which leaves its steps as they are
+        np.minimum(octaves, median, out=octaves)
         return smooth_within(octaves, median, _GUIDE_SIGMA, self._edge)
 
     def take_out_targets(self, values: np.ndarray, guide: np.ndarray) -> np.ndarray:
@@ -99,8 +100,9 @@ class Contrast:
         # A geometric mean of speckle is low, by a factor that the pixels themselves give.
         (ratio,) = empty_halves(1, values)
         _mean_ratio(values, self._lift, unit, ratio)
-        _multiply(unit, smooth_half(ratio, MEAN_SIGMA).clip(0.5, 1.25 * self._skew))
-        return Frame(unit - self._lift, unit)
+        ratio, baseline = smooth_half(ratio, MEAN_SIGMA), np.empty_like(unit)
+        _rescale(unit, ratio.clip(0.5, 1.25 * self._skew, out=ratio), self._lift, baseline)
+        return Frame(baseline, unit)
 
     def calmed(self, pilot: np.ndarray, guide: np.ndarray, sigma: float) -> np.ndarray:
         """Smooth the result of a first pass, but not across strong edges."""
@@ -167,12 +169,13 @@ def _mean_ratio(values: np.ndarray, lift: np.float32, unit: np.ndarray, half: np
 
 
 @jit.kernel
-def _multiply(plane: np.ndarray, half: np.ndarray) -> None:
-    factor = scratch(plane.shape[1], np.float32)
-    for row in range(len(plane)):
+def _rescale(unit: np.ndarray, half: np.ndarray, lift: np.float32, baseline: np.ndarray) -> None:
+    factor = scratch(unit.shape[1], np.float32)
+    for row in range(len(unit)):
         stretch(half, row, factor)
         for x in range(len(factor)):
-            plane[row, x] *= factor[x]
+            unit[row, x] *= factor[x]
+            baseline[row, x] = unit[row, x] - lift
 
 
 @jit.kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from specklekit.methods import jit
+from specklekit.methods.bkf.frames import Frame
 from specklekit.methods.bkf.halves import empty_halves, shrink, smooth_half, stretch
 from specklekit.methods.bkf.model import FREQUENCIES
 from specklekit.methods.jit import scratch
@@ -28,17 +29,20 @@ def oriented(spectrum: np.ndarray, turn: int) -> np.ndarray:
     return weakened + _WHITE_FLOOR * weakened.mean()
 
 
-def blend(estimates: list[np.ndarray], scene: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def blend(
+    estimates: list[np.ndarray], scene: np.ndarray, variance: np.ndarray, frame: Frame
+) -> np.ndarray:
     """Weight each oriented estimate by how well it suits the scene's structure tensor.
 
-    `variance`, the noise's, is a half. The result takes the first estimate's place.
+    `variance`, the noise's, is a half. The result is out of the estimates' `frame`, and takes the
+    first one's place.
     """
     products = empty_halves(3, scene)
     _gradient_products(scene, products)
     size, cosine, sine = (smooth_half(product, _TENSOR_SIGMA) for product in products)
     size += np.float32(_FAINT_GRADIENT) * variance
     at_0, at_45, at_90, at_135 = estimates
-    _weigh(at_0, at_45, at_90, at_135, cosine / size, sine / size)
+    _weigh(at_0, at_45, at_90, at_135, cosine / size, sine / size, frame.baseline, frame.unit)
     return at_0
 
 
@@ -67,6 +71,8 @@ def _weigh(
     at_135: np.ndarray,
     cosine: np.ndarray,
     sine: np.ndarray,
+    baseline: np.ndarray,
+    unit: np.ndarray,
 ) -> None:
     """The weight of the estimate for angle φ is (1 + coherence · cos 2(θ − φ))⁴."""
     one, width = np.float32(1), at_0.shape[1]
@@ -79,7 +85,7 @@ def _weigh(
             w_45, w_135 = _fourth_power(one + s[x]), _fourth_power(one - s[x])
             total = w_0 * at_0[row, x] + w_45 * at_45[row, x]
             total += w_90 * at_90[row, x] + w_135 * at_135[row, x]
-            at_0[row, x] = total / (w_0 + w_45 + w_90 + w_135)
+            at_0[row, x] = baseline[row, x] + unit[row, x] * total / (w_0 + w_45 + w_90 + w_135)
 
 
 @jit.inline

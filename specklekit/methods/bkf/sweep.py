@@ -19,6 +19,7 @@ from specklekit.methods.jit import scratch, simd
 # At order 2, these hold a block twice over, and a state.
 _PREDICTION_SPAN = 40
 _STATE_SPAN = 72
+_FORESIGHT = 36  # pixels ahead of a block that are fetched into the cache
 _LAG = 4  # blocks by which one strip trails the last, so that neither touches the other's state
 #: Gains are interpolated beforehand, at this many steps from one rung of the ladder to the next.
 SUBRUNGS = 4
@@ -98,18 +99,20 @@ class Sweep:
         if self._whitener is not None:
             observed = convolve(observed, self._whitener)
         strips, blocks, offsets = lattice.walk(observed.shape, self.direction)
-        estimate = np.zeros(observed.size, np.float32)
+        estimate, rows, rim = np.empty(observed.shape, np.float32), 2 * lattice.height, lattice.rim
+        estimate[:rows] = estimate[-rows:] = estimate[:, :rim] = estimate[:, -rim:] = 0
         _sweep(
-            *(observed.ravel(), steps.ravel(), estimate),
+            *(observed.ravel(), steps.ravel(), estimate.ravel()),
             strips,
             blocks,
+            lattice.width,
             offsets[-lattice.size :],
             offsets[self._needed],
             self._predictor,
             offsets[self._vector_starts],
             self._columns,
         )
-        return estimate.reshape(observed.shape)
+        return estimate
 
 
 @jit.inline
@@ -136,6 +139,7 @@ def _sweep(
     estimate: np.ndarray,
     strips: np.ndarray,
     blocks: np.ndarray,
+    width: int,
     current: np.ndarray,
     needed: np.ndarray,
     predictor: np.ndarray,
@@ -149,6 +153,8 @@ def _sweep(
     """
     size, length, span = columns.shape[1], columns.shape[2], predictor.shape[1]
     predicted, origins = scratch(2 * span, np.float32), scratch(2, np.int64)
+    starts = scratch(size, np.int64)  # of each innovation's column of the gain
+    soon = _FORESIGHT * (current[1] - current[0])
     for strip in range(0, len(strips), 2):
         paired = strip + 1 < len(strips)
         for block in range(len(blocks) + _LAG):
@@ -156,7 +162,11 @@ def _sweep(
             if first == last:
                 continue
             for which in range(first, last):
-                origins[which] = strips[strip + which] + blocks[block - which * _LAG]
+                origins[which] = origin = strips[strip + which] + blocks[block - which * _LAG]
+                for k in range(0, size, width):  # more rows than a processor follows by itself
+                    simd.prefetch(observed, origin + current[k] + soon)
+                    simd.prefetch(estimate, origin + current[k] + soon)
+                    simd.prefetch(steps, origin + current[k] + 2 * soon)
             one, other = origins[first], origins[last - 1]
             for part in range(0, span, _PREDICTION_SPAN):  # eq. 17a
                 ahead, behind = simd.zeros(_PREDICTION_SPAN), simd.zeros(_PREDICTION_SPAN)
@@ -170,13 +180,17 @@ def _sweep(
 
             for which in range(first, last):  # eq. 17e
                 origin, own = origins[which], which * span
+                for k in range(size):
+                    pixel = np.uint64(origin + current[k])
+                    estimate[pixel] = predicted[np.uint64(own + k)]
+                    starts[k] = (np.int64(steps[pixel]) * size + k) * length
+                    simd.prefetch(columns, starts[k])
+                    simd.prefetch(columns, starts[k] + 32)
                 for part in range(0, length, _STATE_SPAN):
                     correction = simd.zeros(_STATE_SPAN)
                     for k in range(size):
                         pixel = np.uint64(origin + current[k])
-                        if not part:
-                            estimate[pixel] = predicted[np.uint64(own + k)]
                         innovation = observed[pixel] - predicted[np.uint64(own + size + k)]
-                        start = (np.int64(steps[pixel]) * size + k) * length + part
+                        start = starts[k] + part
                         correction = simd.add_scaled(correction, innovation, columns, start)
                     simd.scatter_add(correction, estimate, origin, vectors, part // 4)

@@ -156,6 +156,20 @@ def scatter_add(_: Any, total: Any, array: Any, origin: Any, offsets: Any, first
     return types.void(total, array, types.intp, offsets, types.intp), generate
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Typed:
+    """Start fetching an element into the cache. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # data, to be read
+
+    return types.void(array, types.intp), generate
+
+
 def _spread(builder: Any, scalar: Any) -> Any:
     """Return a vector with `scalar` in every lane."""
     first = builder.insert_element(_LLVM_VECTOR(None), scalar, ir.IntType(32)(0))

@@ -61,7 +61,7 @@ class Compound(BlockFilter):
         layers = last.lines(stack)
         for number, field in enumerate(fields):
             for lines, look, values in last.filtered(last.lines(field), last.kernels):
-                intensity = np.square(np.abs(values))
+                intensity = np.square(values.real) + np.square(values.imag)
                 layers[0, lines] += intensity
                 if self._keep_looks:
                     layers[1 + number * len(last.kernels) + look, lines] = intensity

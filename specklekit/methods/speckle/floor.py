@@ -74,7 +74,7 @@ def fit_floor(power: np.ndarray, averages: float, usable: np.ndarray, extra_lags
 def smooth_bins(values: np.ndarray, passes: int = 1) -> np.ndarray:
     """Blur the last two axes of a periodic spectrum with (1, 2, 1)/4, `passes` times.
 
-    `peaks.blur` is its compiled twin. This one spares `info` the import of numba, and one function
+    `blurring.blur` is its compiled twin. This one spares `info` any compiling, and one function
     for both would make the inner loop of `waves` up to eight times slower.
     """
     for axis in (-2, -1) * passes:

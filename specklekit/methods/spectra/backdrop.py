@@ -53,10 +53,10 @@ class Backdrop:
                 cells = cell_means(np.ascontiguousarray(patch, np.float32), cell)
                 if (cells > 0).mean() > 0.5:
                     logs = np.log(cells[cells > 0])
-                    lowest, low, middle, high = np.percentile(logs, [2.3, 16, 50, 84])
+                    lowest, low, middle, high = _percentiles(logs, (2.3, 16, 50, 84))
                     spreads.append(max(high - middle, middle - low, (middle - lowest) / 2))
                     pixels = patch[~np.isnan(patch)] / np.float32(np.exp(middle))
-                    typical, rare = np.percentile(pixels, [50, 99])
+                    typical, rare = _percentiles(pixels, (50, 99))
                     peaks.append(typical + 5 * (rare - typical))
                     skews.append(np.exp(-np.log(pixels.clip(FAINTEST)).mean()))
         spread = min(float(np.median(spreads)), 5) if spreads else 1.0
@@ -83,18 +83,26 @@ class Backdrop:
         guess = cells
         for step in (1, 2, 3):  # a wide median: shores stay, while ships and deep troughs go
             for apart in ((step, 0), (0, step)):
-                _median3(guess, *apart, guess := guess.copy())
+                medians = guess.copy()
+                _median3(guess, *apart, medians)
+                guess = medians
         if narrows:
             guess = np.where(cells * max(5, 1.5 * self.bright_cell) < guess, cells, guess)
         padded = np.full(np.add(cells.shape, 2 * _RADIUS), np.nan, np.float32)
         padded[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS] = cells
-        _mean_shift(padded, np.float32(self.alike), level := guess)
-        return level, _set_aside(cells, level, np.float32(self.bright_cell))
+        _mean_shift(padded, np.float32(self.alike), guess)
+        return guess, _set_aside(cells, guess, np.float32(self.bright_cell))
 
     def sea_only(self, intensity: np.ndarray) -> np.ndarray:
         """Turn ships and shorelines into missing pixels, in place."""
         _blank(intensity, *self.levels(intensity), self.cell, np.float32(self.bright_pixel))
         return intensity
+
+
+def _percentiles(values: np.ndarray, percents: tuple[float, ...]) -> np.ndarray:
+    """As `np.percentile`, which takes several times as long for a patch."""
+    places = np.multiply(percents, (len(values) - 1) / 100)
+    return np.interp(places, np.arange(len(values)), np.sort(values))
 
 
 def cell_means(image: np.ndarray, cell: int) -> np.ndarray:

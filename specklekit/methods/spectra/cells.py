@@ -1,7 +1,7 @@
 """The sea state that one cell of a wave map shows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Survey:
     def analyse(self, intensity: np.ndarray, image: Spectrum) -> Cell:
         """Debias a cell's spectrum by the scene's floor, scaled, and find its waves."""
         power = np.ascontiguousarray(image.power, np.float32)
+        image = replace(image, power=power)  # single precision halves the time of every step
         spectrum = Debiased(image, self.floor * floor_height(power, self.floor, image.averages))
         peaks, variances = find_peaks(spectrum), (float(power.mean()), spectrum.variance)
         textured = is_textured(spectrum, peaks)

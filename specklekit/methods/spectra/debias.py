@@ -83,7 +83,8 @@ class Debiased:
     @functools.cached_property
     def scene(self) -> np.ndarray:
         """Negative estimates stay, since clipping them would bias every sum."""
-        return self.image.power - self.image.taper.kept * self.floor
+        power = self.image.power
+        return power - np.multiply(self.image.taper.kept, self.floor, dtype=power.dtype)
 
     @property
     def variance(self) -> float:

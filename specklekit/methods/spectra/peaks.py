@@ -7,15 +7,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from specklekit.methods.bins import bin_radius
 from specklekit.methods.geometry import image_direction
-from specklekit.methods.jit import kernel, scratch
 from specklekit.methods.spectra.debias import Debiased
-from specklekit.methods.spectra.hills import SLOW, find_hills, measure_hill
+from specklekit.methods.spectra.hills import SLOW, SMOOTHINGS, Hill, find_hills
 from specklekit.methods.spectra.taper import Taper
 
 FALSE_ALARMS = 0.003  # the chance that pure speckle shows a peak, at each scale of smoothing
-_SMOOTHINGS = (0, 1, 4)  # passes of the blur: sharp swell first, then broad and faint seas
 MISFIT = 0.25  # a peak must top the floor by this much however many segments there are
 DEPTH = 0.1  # and by this share of the floor's top, for the floor is imprecise where it is faint
 SHORTEST = 2.5  # pixels; nearer the sampling limit a peak is an artefact of processing
@@ -71,19 +68,15 @@ def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
     and from every higher peak. The first test is against chance, the second against wind patches,
     whose spectrum falls steadily from zero, and against counting one system twice.
     """
-    taper, scene = spectrum.image.taper, spectrum.scene
+    taper, image = spectrum.image.taper, spectrum.image
     floor = np.maximum(spectrum.floor, DEPTH * spectrum.floor.max() + 1e-30)
-    ratio, done = (1 + scene / floor).astype(np.float32), 0
-    floor = floor.astype(np.float32, copy=False)
-    slow = _slow_bins(taper.side)
-    ratio[0, 0] = ratio[slow].max()  # it went out with the means
-    barred = slow.copy()
-    peaks: list[Peak] = []
-    for passes in _SMOOTHINGS:
-        ratio, done = blur(ratio, passes - done), passes
-        threshold = max(_threshold(taper, spectrum.image.averages, passes), 1 + MISFIT)
-        for row, column, area in find_hills(ratio, floor, threshold, barred):
-            peaks += _describe(spectrum, row, column, area)
+    thresholds = [max(_threshold(taper, image.averages, n), 1 + MISFIT) for n in SMOOTHINGS]
+    hills = find_hills(spectrum.scene, image.power, floor, thresholds, _blur_variance(taper))
+    peaks = [
+        _describe(spectrum, hill)
+        for hill in hills
+        if SLOW + 0.5 <= math.hypot(*hill.place) <= taper.side / SHORTEST
+    ]
     return strongest([peak for peak in peaks if peak.wavelength < longest], taper.side)
 
 
@@ -99,29 +92,18 @@ def _threshold(taper: Taper, averages: float, passes: int) -> float:
     return chance_ratio(averages * taper.smoothing_gain(passes), deviations)
 
 
-@functools.cache
-def _slow_bins(side: int) -> np.ndarray:
-    return bin_radius(side) <= SLOW
-
-
-def _describe(spectrum: Debiased, row: int, column: int, area: int) -> list[Peak]:
+def _describe(spectrum: Debiased, hill: Hill) -> Peak:
     taper, averages, side = spectrum.image.taper, spectrum.image.averages, len(spectrum.floor)
-    place, noise, width, density, mass, middle = measure_hill(
-        spectrum.scene, spectrum.image.power, (row, column), area, _blur_variance(taper)
-    )
-    if density <= 0 or not SLOW + 0.5 <= math.hypot(*place) <= side / SHORTEST:
-        return []
-    floor = float(spectrum.floor.flat[middle])
-    peak = Peak(
-        frequency=place / side,
-        covariance=noise * (taper.bins_as_one**2 / averages / side**2),
-        width=width / side**2,
-        density=density,
+    floor = float(spectrum.floor.flat[hill.middle])
+    return Peak(
+        frequency=np.divide(hill.place, side),
+        covariance=hill.noise * (taper.bins_as_one**2 / averages / side**2),
+        width=hill.width / side**2,
+        density=hill.density,
         floor=floor,
-        variance=2 * mass / side**2,
-        error=(1 + floor / density) / math.sqrt(averages),
+        variance=2 * hill.power / side**2,
+        error=(1 + floor / hill.density) / math.sqrt(averages),
     )
-    return [peak]
 
 
 @functools.cache
@@ -137,24 +119,3 @@ def strongest(peaks: list[Peak], side: int) -> list[Peak]:
         if all(peak.gap_to(other) > max(1.5 / side, 0.12 / peak.wavelength) for other in kept):
             kept.append(peak)
     return kept[:MOST]
-
-
-def blur(values: np.ndarray, passes: int) -> np.ndarray:
-    """`smooth_bins`, compiled, because a wave map runs it in every cell."""
-    for _ in range(passes):
-        blur_once(np.ascontiguousarray(values), values := np.empty(values.shape, np.float32))
-    return values
-
-
-@kernel
-def blur_once(values: np.ndarray, blurred: np.ndarray) -> None:
-    """One pass of `blur`."""
-    side, quarter = len(values), np.float32(0.25)
-    down = scratch(side + 2, np.float32)
-    for i in range(side):
-        above, row, below = values[i - 1], values[i], values[(i + 1) % side]
-        for j in range(side):
-            down[j + 1] = (above[j] + row[j] + row[j] + below[j]) * quarter
-        down[0], down[side + 1] = down[side], down[1]
-        for j in range(side):
-            blurred[i, j] = (down[j] + down[j + 1] + down[j + 1] + down[j + 2]) * quarter

@@ -93,16 +93,20 @@ def is_shore(spectra: np.ndarray, side: int, energy: float) -> np.ndarray:
 def _transforms(
     block: np.ndarray, taper: Taper, unit: float | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield batches of segments' transforms with their valid shares, less any with no pixel."""
+    """Yield batches of segments' transforms with their valid shares, less any with no pixel.
+
+    Each batch takes the place of the last.
+    """
     side, window, corners = taper.side, taper.profile, _corners(block.shape, taper)
     block = np.ascontiguousarray(block, np.float32)
     count = max(1, min(len(corners), _BATCH_PIXELS // side**2))
-    batch = np.zeros((count, side, side), np.float32)
-    for first in range(0, len(corners), len(batch)):
-        part = corners[first : first + len(batch)]
+    for first in range(0, len(corners), count):
+        part = corners[first : first + count]
+        batch, transform = fft.rfft2_in_place((count, side, side))
+        batch[len(part) :] = 0
         covers = cut_segments(block, part, window, window, float(unit or 0), batch)
         if covers.any():
-            yield fft.rfft2(batch)[: len(part)], covers
+            yield transform()[: len(part)], covers
 
 
 @functools.lru_cache(16)

@@ -5,8 +5,9 @@ import numpy as np
 from specklekit.methods.bins import bin_radius
 from specklekit.methods.geometry import PixelGeometry
 from specklekit.methods.jit import flat, inline, kernel
+from specklekit.methods.spectra.blurring import blur, blur_once
 from specklekit.methods.spectra.debias import floor_height
-from specklekit.methods.spectra.peaks import blur, blur_once, chance_ratio
+from specklekit.methods.spectra.peaks import chance_ratio
 from specklekit.methods.spectra.taper import Taper
 
 _DEVIATIONS = 4.2, 5.5  # from which a bin begins to count, and at which it counts in full

@@ -19,6 +19,7 @@ COLUMNS = (
     *("azimuth_cutoff_px", "azimuth_cutoff_m"),
     *("travel_direction_deg", "travel_bearing_deg", "travel_significance"),
 )
+_REAL = float, np.floating
 _POSITIONS = {"row", "col", "x", "y", "longitude", "latitude"}
 
 
@@ -27,9 +28,9 @@ def wave_table(path: Path) -> Iterator[Callable[[Report], object]]:
     """Yield a function that adds a record. What a record lacks is empty, or null."""
     with path.open("w", newline="", encoding="utf-8") as stream:
         if path.suffix == ".csv":
-            table = csv.DictWriter(stream, COLUMNS, lineterminator="\n")
-            table.writeheader()
-            yield lambda record: table.writerow(_rounded(record))
+            table = csv.writer(stream, lineterminator="\n")
+            table.writerow(COLUMNS)
+            yield lambda record: table.writerow(_rounded(record).values())
             return
         separator = "\n"
 
@@ -52,7 +53,7 @@ def _feature(record: Report) -> Report:
 def _rounded(record: Report) -> Report:
     values = {name: record.get(name) for name in COLUMNS}
     for name, value in values.items():
-        if isinstance(value, float | np.floating):
+        if isinstance(value, _REAL):
             value = round(float(value), 8) if name in _POSITIONS else float(f"{value:.6g}")
             values[name] = value if math.isfinite(value) else None
     return values
