@@ -99,6 +99,13 @@ def each(commands):
     return pytest.mark.parametrize("command", commands, ids=str)
 
 
+def some(commands):
+    """Like `each`, for what the shared layer alone decides. Most run only with --thorough."""
+    usual = [command for command in commands if command.words[0] in ("despeckle", "waves")]
+    cases = [pytest.param(c, marks=() if c in usual else pytest.mark.thorough) for c in commands]
+    return pytest.mark.parametrize("command", cases, ids=str)
+
+
 def assert_close(found, wanted, tolerance=1e-4):
     """The same mask, and a root-mean-square difference within a share of the result's size."""
     np.testing.assert_array_equal(np.isnan(found), np.isnan(wanted))

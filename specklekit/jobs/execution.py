@@ -1,6 +1,7 @@
 """Running any stage: the steps before and after its own work."""
 
 import contextlib
+import functools
 import importlib
 import json
 import os
@@ -9,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from specklekit._errors import DataError, UsageError
 from specklekit._version import VERSION
@@ -76,7 +77,8 @@ def execute(
     work = importlib.import_module(f"specklekit.stages.{stage.command.replace('-', '_')}")
     network = getattr(stage, "allow_network", False)
     # The engine's threads fill the cores; threads inside BLAS would only fight them.
-    with gdal_environment(network), threadpool_limits(1), Outputs(stage.overwrite) as outputs:
+    one_thread = _thread_pools(len(sys.modules)).limit(limits=1)
+    with one_thread, gdal_environment(network), Outputs(stage.overwrite) as outputs:
         job = Job(stage, outputs)
         if output is not None:
             job.output = Path(output)
@@ -115,6 +117,12 @@ def execute(
     if str(stage.report) == "-":
         sys.stdout.write(to_json(report))
     return report
+
+
+@functools.lru_cache(1)
+def _thread_pools(_modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, and only an import can add one."""
+    return ThreadpoolController()
 
 
 def _make_folder(folder: Path, outputs: Outputs) -> None:

@@ -57,6 +57,9 @@ def test_views_scratch_and_failure():
     np.testing.assert_array_equal(out, plane[::-1])
     with pytest.raises(RuntimeError, match="swap_pairs"):
         swap_pairs(plane - 1, out)
+    too_wide = np.zeros((2, 4_000_000), np.float32)
+    with pytest.raises(RuntimeError, match="swap_pairs"):
+        swap_pairs(too_wide, too_wide.copy())
 
 
 @pytest.mark.parametrize("wrong", [[[1.0]], np.ones((2, 2), ">f8"), np.ma.ones((2, 2))])

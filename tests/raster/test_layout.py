@@ -22,6 +22,7 @@ from tests.commands import (
     assert_close,
     each,
     scene,
+    some,
 )
 from tests.support import read, speckle, write
 
@@ -65,7 +66,7 @@ def layouts():
         yield write(name, image)
 
 
-@each(ALL)
+@some(ALL)
 def test_every_layout_and_name_gives_one_result(cli, command):
     wanted = command.run(cli, write("plain.tif", amplitude()))
     for name in layouts():
@@ -74,7 +75,7 @@ def test_every_layout_and_name_gives_one_result(cli, command):
         )
 
 
-@each(ALL)
+@some(ALL)
 def test_awkward_names_are_plain_text_in_outputs_and_figures(cli, command):
     name = write("=$\\bad{$ é\x1b[31m.tif", amplitude())
     line = command.line(name, f"-out é{command.suffix.upper()}", "--plot", "figure.svg", "-v")

@@ -17,6 +17,7 @@ from tests.commands import (
     assert_close,
     each,
     scene,
+    some,
     wedge,
 )
 from tests.support import read, real_image, speckle, write
@@ -98,7 +99,7 @@ def missing_in(path, **options):
         return np.isnan(source.bands[0].read(Box(0, 0, *source.grid.shape), "stored"))
 
 
-@each(ALL)
+@some(ALL)
 def test_every_way_to_mark_a_wedge_gives_one_result(cli, command):
     filled(np.nan, nodata=np.nan)("clean.tif")
     wanted = command.run(cli, "clean.tif", "--scale", "amplitude")

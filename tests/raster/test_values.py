@@ -12,6 +12,7 @@ from tests.commands import (
     assert_close,
     each,
     scene,
+    some,
 )
 from tests.support import read, speckle, write
 
@@ -69,7 +70,7 @@ def stack(path, names=()):
     return np.float32(bands)
 
 
-@each(FILTERS)
+@some(FILTERS)
 @pytest.mark.parametrize("names", [(), ("VV", "incidence angle", "VH", "layover_mask")])
 def test_angle_and_mask_bands_are_passed_on(cli, command, names):
     bands = stack("in.tif", names)
@@ -90,7 +91,7 @@ def test_angle_and_mask_bands_are_not_analysed(cli, command):
     assert sum("left out" in text for text in command.report["warnings"]) == 2
 
 
-@each(ALL)
+@some(ALL)
 def test_pictures(cli, command):
     grey = np.clip(100 * np.sqrt(scene()), 1, 254).astype(np.uint8)
     command.run(cli, write("rgb.tif", [grey, grey, grey], photometric="RGB"))

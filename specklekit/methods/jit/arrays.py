@@ -7,6 +7,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _CACHE_LINE = 64  # bytes
+_MOST_BYTES = 1 << 20  # a thread may have only twice as much stack, and overflowing it is a crash
 
 
 @intrinsic
@@ -22,6 +23,9 @@ def scratch(_: Any, shape: Any, dtype: Any) -> Any:
         count = cgutils.intp_t(1)
         for size in sizes:
             count = builder.mul(count, size)
+        most = cgutils.intp_t(_MOST_BYTES * 8 // kind.dtype.bitwidth)
+        with cgutils.if_unlikely(builder, builder.icmp_unsigned(">", count, most)):
+            context.call_conv.return_user_exc(builder, MemoryError, ())
         data = builder.alloca(context.get_data_type(kind.dtype), count)
         data.align = _CACHE_LINE
         return array_at(context, builder, kind, data, sizes)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.jit import inline, kernel, scratch
+from specklekit.methods.jit import inline, kernel
 from specklekit.methods.neighbours import with_neighbours
 from specklekit.methods.speckle.patches import cut_patches
 
@@ -90,12 +90,17 @@ class Backdrop:
             guess = np.where(cells * max(5, 1.5 * self.bright_cell) < guess, cells, guess)
         padded = np.full(np.add(cells.shape, 2 * _RADIUS), np.nan, np.float32)
         padded[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS] = cells
-        _mean_shift(padded, np.float32(self.alike), guess)
+        _mean_shift(
+            padded, np.float32(self.alike), np.empty((4, cells.shape[1]), np.float32), guess
+        )
         return guess, _set_aside(cells, guess, np.float32(self.bright_cell))
 
     def sea_only(self, intensity: np.ndarray) -> np.ndarray:
         """Turn ships and shorelines into missing pixels, in place."""
-        _blank(intensity, *self.levels(intensity), self.cell, np.float32(self.bright_pixel))
+        level, aside = self.levels(intensity)
+        with np.errstate(over="ignore", invalid="ignore"):
+            limits = np.where(aside, -np.inf, np.float32(self.bright_pixel) * level)
+        _blank(intensity, limits.repeat(self.cell, axis=1), self.cell)
         return intensity
 
 
@@ -111,16 +116,22 @@ def cell_means(image: np.ndarray, cell: int) -> np.ndarray:
     A sliver, at an edge or a gap, has too few for a mean of its own, and borrows its neighbours'.
     """
     planes = np.empty((3, -(-image.shape[0] // cell), -(-image.shape[1] // cell)), np.float32)
-    _cell_means(np.ascontiguousarray(image), cell, *planes)
+    rows = np.empty((2, image.shape[1]), np.float32)  # a thin sample can be too wide for `scratch`
+    _cell_means(np.ascontiguousarray(image), cell, rows, *planes)
     return planes[0]
 
 
 @kernel
 def _cell_means(
-    image: np.ndarray, cell: int, means: np.ndarray, totals: np.ndarray, numbers: np.ndarray
+    image: np.ndarray,
+    cell: int,
+    rows: np.ndarray,
+    means: np.ndarray,
+    totals: np.ndarray,
+    numbers: np.ndarray,
 ) -> None:
     (height, width), (down, across), zero = image.shape, means.shape, np.float32(0)
-    sums, counts = scratch(width, np.float32), scratch(width, np.float32)
+    sums, counts = rows[0], rows[1]
     for i in range(down):
         for x in range(width):
             sums[x] = counts[x] = zero
@@ -165,11 +176,10 @@ def _median3(cells: np.ndarray, down: int, across: int, medians: np.ndarray) -> 
 
 
 @kernel
-def _mean_shift(padded: np.ndarray, alike: np.float32, level: np.ndarray) -> None:
+def _mean_shift(padded: np.ndarray, alike: np.float32, rows: np.ndarray, level: np.ndarray) -> None:
     """Move each level to the mean of the cells about it that are like it. The cells have a rim."""
     height, width = level.shape
-    low, high = scratch(width, np.float32), scratch(width, np.float32)
-    sums, weights = scratch(width, np.float32), scratch(width, np.float32)
+    low, high, sums, weights = rows[0], rows[1], rows[2], rows[3]
     zero = np.float32(0)
     for i in range(height):
         for _ in range(_SHIFTS):
@@ -209,15 +219,9 @@ def _set_aside(cells: np.ndarray, level: np.ndarray, bright: np.float32) -> np.n
 
 
 @kernel
-def _blank(
-    image: np.ndarray, level: np.ndarray, aside: np.ndarray, cell: int, bright: np.float32
-) -> None:
-    height, width = image.shape
-    limits = scratch(width, np.float32)
-    for i in range(level.shape[0]):
-        for j in range(level.shape[1]):
-            limits[j * cell : (j + 1) * cell] = -np.inf if aside[i, j] else bright * level[i, j]
-        for y in range(i * cell, min((i + 1) * cell, height)):
-            row = image[y]
-            for x in range(width):
-                row[x] = np.float32(np.nan) if row[x] > limits[x] else row[x]
+def _blank(image: np.ndarray, limits: np.ndarray, cell: int) -> None:
+    """Make the pixels above their limit missing. A row of `limits` serves a row of cells."""
+    for y in range(len(image)):
+        row, limit = image[y], limits[y // cell]
+        for x in range(len(row)):
+            row[x] = np.float32(np.nan) if row[x] > limit[x] else row[x]
