@@ -13,6 +13,7 @@ dependencies:
   - click>=8.2
   - filelock>=3.16
   - h5py>=3.10
+  - llvmlite>=0.44
   - matplotlib-base>=3.9
   - numba>=0.61
   - numpy>=2.0
