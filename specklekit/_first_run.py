@@ -17,7 +17,7 @@ from specklekit._machine import available_cores
 #: For each kind of run, its kernels in order. scripts/first_runs.py writes it.
 LISTS = Path(__file__).with_name("_first_run.toml")
 
-_MOST_HELPERS = 3
+_MOST_PROCESSES = 4
 _BYTES_EACH = 256 << 20  # of a process that compiles, the run's own included
 
 _allowed = False
@@ -33,8 +33,8 @@ def allow() -> None:
 def expect(run: str, threads: int | None, memory: int) -> None:
     """Say what kind of run is about to start, and what it may use."""
     global _expected
-    processes = min(threads or _MOST_HELPERS + 1, available_cores(), memory // _BYTES_EACH)
-    _expected = (run, min(processes - 1, _MOST_HELPERS)) if _allowed else None
+    processes = min(threads or _MOST_PROCESSES, _MOST_PROCESSES, memory // _BYTES_EACH)
+    _expected = (run, processes) if _allowed else None
 
 
 def kernels_of(run: str) -> list[str]:
@@ -47,8 +47,8 @@ def start_helpers(missing: str) -> None:
     global _expected
     if _expected is None:
         return
-    (run, count), _expected = _expected, None
-    kernels = kernels_of(run)
+    (run, processes), _expected = _expected, None
+    kernels, count = kernels_of(run), min(processes, available_cores()) - 1
     later = kernels[kernels.index(missing) + 1 :] if missing in kernels else []
     for number in range(min(count, len(later))):
         with contextlib.suppress(OSError):

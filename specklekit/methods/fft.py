@@ -62,6 +62,13 @@ def ifft(spectrum: np.ndarray, axes: tuple[int, ...] = (-1,)) -> np.ndarray:
     return _plan("complex", spectrum.shape, axes, forward=False)(spectrum)
 
 
+def ifft_in_place(shape: tuple[int, ...]) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+    """Like `rfft2_in_place`, for `ifft` along the last axis. It does not divide by the length."""
+    plan = _plan("complex", shape, (-1,), forward=False)
+    plan.prepare()
+    return plan.source, plan.execute
+
+
 class _Plan:
     """One transform with its buffers. It starts estimated, and is measured once it proves busy."""
 

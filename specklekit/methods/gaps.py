@@ -16,7 +16,10 @@ def fill_gaps(plane: np.ndarray, depth: int | None = None) -> None:
     """
     missing = np.isnan(plane)
     if missing.any() and not missing.all():
-        _mirror(plane, missing, np.zeros((*plane.shape, 2), np.int16), depth or _FAR)
+        # Gaps mostly lie along one side, so only each row's span of them is searched.
+        ends = missing.argmax(axis=1), plane.shape[1] - missing[:, ::-1].argmax(axis=1)
+        spans = np.stack(ends, axis=1) * missing.any(axis=1, keepdims=True)
+        _mirror(plane, missing, spans, np.zeros((*plane.shape, 2), np.int16), depth or _FAR)
         if depth:
             plane[_eroded(missing, depth)] = np.nan
 
@@ -30,13 +33,16 @@ def _eroded(mask: np.ndarray, depth: int) -> np.ndarray:
 
 
 @jit.kernel
-def _mirror(plane: np.ndarray, missing: np.ndarray, way: np.ndarray, depth: int) -> None:
+def _mirror(
+    plane: np.ndarray, missing: np.ndarray, spans: np.ndarray, way: np.ndarray, depth: int
+) -> None:
     """`way` gets the steps to the nearest valid pixel, by a city-block distance transform."""
     height, width = plane.shape
     for step in (1, -1):
         for i in range(height):
             row = i if step == 1 else height - 1 - i
-            for j in range(width):
+            first, last = spans[row, 0], spans[row, 1]
+            for j in range(first, last) if step == 1 else range(width - last, width - first):
                 column = j if step == 1 else width - 1 - j
                 if not missing[row, column]:
                     continue
@@ -51,7 +57,7 @@ def _mirror(plane: np.ndarray, missing: np.ndarray, way: np.ndarray, depth: int)
                         down, along = a, b - step
                 way[row, column, 0], way[row, column, 1] = down, along
     for row in range(height):
-        for column in range(width):
+        for column in range(spans[row, 0], spans[row, 1]):
             if missing[row, column]:
                 down, along = _way_at(way, row, column)
                 a, b = row + 2 * down, column + 2 * along

@@ -58,16 +58,23 @@ class Compound(BlockFilter):
         fields: Iterator[np.ndarray] = iter([padded])
         for first in earlier:
             fields, missing = first.fields(padded, missing), first.trimmed(missing)
-        layers = last.lines(stack)
+        layers, total = last.lines(stack), np.empty(0, np.float32)
         for number, field in enumerate(fields):
             for lines, look, values in last.filtered(last.lines(field), last.kernels):
-                intensity = np.square(values.real) + np.square(values.imag)
-                layers[0, lines] += intensity
+                # Real and imaginary parts stay side by side until all the looks are summed.
+                squares = np.square(values.view(np.float32))
+                total = squares if look == 0 else np.add(total, squares, out=total)
                 if self._keep_looks:
-                    layers[1 + number * len(last.kernels) + look, lines] = intensity
+                    layers[1 + number * len(last.kernels) + look, lines] = _paired(squares)
+                if look == len(last.kernels) - 1:
+                    layers[0, lines] += _paired(total)
         layers[0] /= self.count
         (line, pixel), coverage = last.coverage(missing)
         layers[:, line, pixel] /= coverage
+
+
+def _paired(squares: np.ndarray) -> np.ndarray:
+    return squares[:, ::2] + squares[:, 1::2]
 
 
 class _Pass:
@@ -88,10 +95,13 @@ class _Pass:
     def filtered(
         self, lines: np.ndarray, kernels: np.ndarray
     ) -> Iterator[tuple[slice, int, np.ndarray]]:
-        """Convolve by overlap-save; yield a few lines of one look at a time, with their place."""
+        """Convolve by overlap-save; yield a few lines of one look at a time, with their place.
+
+        Each takes the place of the last.
+        """
         count, length = lines.shape
         size = fft.fast_length(length)
-        responses = np.fft.fft(kernels, size).astype(np.complex64)
+        responses = (np.fft.fft(kernels, size) / size).astype(np.complex64)
         batch = np.zeros((max(1, _BATCH // size), size), np.complex64)
         for start in range(0, count, len(batch)):
             used = min(len(batch), count - start)
@@ -99,7 +109,9 @@ class _Pass:
             batch[:used, :length] = lines[place]
             spectra = fft.fft(batch)
             for look, response in enumerate(responses):
-                yield place, look, fft.ifft(spectra * response)[:used, 2 * self.reach : length]
+                product, invert = fft.ifft_in_place(spectra.shape)
+                np.multiply(spectra, response, out=product)
+                yield place, look, invert()[:used, 2 * self.reach : length]
 
     def fields(self, padded: np.ndarray, missing: np.ndarray) -> Iterator[np.ndarray]:
         """Yield each complex look, at full level up to the edges, for another pass to split."""
