@@ -17,7 +17,8 @@ from specklekit.methods.jit import flat
 
 Moments = tuple[np.ndarray, np.ndarray]  # mean, variance
 
-_STRIP_ROWS = 32  # few enough that a strip's moments are still in the cache when they are used
+_USUAL = 7  # a window of this size, or this much of a larger one, is summed in registers
+_STRIP_ROWS = 64  # few enough that a strip's moments are still in the cache when they are used
 
 
 class GuidedMoments(NamedTuple):
@@ -108,9 +109,18 @@ def _slide(
     for value in flat(padded):
         gaps |= value != value
     for upper in range(0, len(mean), 2):
-        for x in range(width):
-            shared[0, x] = shared[1, x] = shared[2, x] = 0.0
-        for below in range(upper + 1, upper + size, 2):
+        done = _USUAL if size >= _USUAL else 1
+        for x in range(width if done == 1 else 0):
+            shared[1, x] = shared[2, x] = 0.0
+        for x in range(0 if done == 1 else width):
+            total = squares = 0.0
+            for down in range(1, _USUAL):
+                a = _or_zero(padded[np.uintp(upper + down), np.uintp(x)])
+                total, squares = total + a, squares + a * a
+            shared[1, x], shared[2, x] = total, squares
+        for x in range(width if gaps else 0):
+            shared[0, x] = 0.0
+        for below in range(upper + done, upper + size, 2):
             for x in range(width):
                 a, b = _or_zero(padded[below, x]), _or_zero(padded[below + 1, x])
                 shared[1, x] += a + b
@@ -138,17 +148,21 @@ def _slide(
 
 @jit.inline
 def _add_across(column: np.ndarray, size: int, sums: np.ndarray) -> None:
-    """Columns are added three at a time, which spares most of the traffic to the sums."""
-    for x in range(len(sums)):
-        sums[x] = column[x]
-    for shift in range(1, size - 2, 3):
+    """Sums go through memory as seldom as may be: not at all for the usual window."""
+    done = _USUAL if size >= _USUAL else 1
+    if done == 1:
+        for x in range(len(sums)):
+            sums[x] = column[x]
+    else:
+        for x in range(len(sums)):
+            total = column[x]
+            for shift in range(1, _USUAL):
+                total += column[np.uintp(x + shift)]
+            sums[x] = total
+    for shift in range(done, size, 2):
         shifted = column[shift:]
         for x in range(len(sums)):
-            sums[x] += shifted[x] + shifted[x + 1] + shifted[x + 2]
-    for shift in range(size - (size - 1) % 3, size):
-        shifted = column[shift:]
-        for x in range(len(sums)):
-            sums[x] += shifted[x]
+            sums[x] += shifted[x] + shifted[x + 1]
 
 
 @jit.kernel
