@@ -99,32 +99,28 @@ def looks_in_patches(tiles: Sequence[np.ndarray], cell: float = 1) -> float:
     return float(np.median(mean[varied] ** 2 / variance[varied])) if varied.any() else math.nan
 
 
-def trade_off(
-    tiles: Sequence[np.ndarray], spectra: Mapping[int, AxisSpectrum], split: Split
-) -> list[Trade]:
-    """Compound some complex tiles with one to eight looks, at the shift and taper of `split`."""
-    trades = []
-    for looks in _TRADE_OFF_LOOKS:
-        trial = replace(split, looks=looks)
-        if any(trial.nominal_loss > _TRADE_OFF_CELL * s.bandwidth for s in spectra.values()):
-            break
-        axes = {axis: SubBands(spectrum, trial) for axis, spectrum in spectra.items()}
-        method = Compound(axes)
-        results = [method.whole(tile)[0] for tile in tiles]
-        in_patches = looks_in_patches(results, method.cell)
-        growth = math.prod(bands.true_loss() for bands in axes.values())
-        trades.append(
-            Trade(
-                looks=looks,
-                looks_predicted=math.prod(bands.predicted_looks() for bands in axes.values()),
-                looks_measured=in_patches,
-                resolution_loss=growth ** (1 / len(axes)),
-                resolution_loss_nominal=trial.nominal_loss,
-                detectability=in_patches / growth,
-                detectability_nominal=in_patches / trial.nominal_loss ** len(axes),
-            )
-        )
-    return trades
+def trade_off_trials(spectra: Mapping[int, AxisSpectrum], split: Split) -> list[Split]:
+    """Return `split` with one to eight looks, as far as the bands have room for them."""
+    trials = (replace(split, looks=looks) for looks in _TRADE_OFF_LOOKS)
+    widest = min(_TRADE_OFF_CELL * spectrum.bandwidth for spectrum in spectra.values())
+    return [trial for trial in trials if trial.nominal_loss <= widest]
+
+
+def trade(tiles: Sequence[np.ndarray], spectra: Mapping[int, AxisSpectrum], trial: Split) -> Trade:
+    """Compound some complex tiles, and return what the trial gains and what it costs."""
+    axes = {axis: SubBands(spectrum, trial) for axis, spectrum in spectra.items()}
+    method = Compound(axes)
+    in_patches = looks_in_patches([method.whole(tile)[0] for tile in tiles], method.cell)
+    growth = math.prod(bands.true_loss() for bands in axes.values())
+    return Trade(
+        looks=trial.looks,
+        looks_predicted=math.prod(bands.predicted_looks() for bands in axes.values()),
+        looks_measured=in_patches,
+        resolution_loss=growth ** (1 / len(axes)),
+        resolution_loss_nominal=trial.nominal_loss,
+        detectability=in_patches / growth,
+        detectability_nominal=in_patches / trial.nominal_loss ** len(axes),
+    )
 
 
 def _patches(tile: np.ndarray, shape: Pair) -> np.ndarray:

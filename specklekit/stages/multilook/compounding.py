@@ -71,7 +71,9 @@ def compound(
     ]
     few = band.sample_boxes("complex", _TRADE_OFF_SIDE, _TRADE_OFF_TILES[len(axes)])
     tiles = [tile for box, tile in few if swath_at(band, box) == main] or [t for _, t in few]
-    trades = analysis.trade_off(tiles, {axis: axes[axis].spectrum for axis in axes}, split)
+    spectra = {axis: axes[axis].spectrum for axis in axes}
+    trials = analysis.trade_off_trials(spectra, split)
+    trades = job.engine.map(lambda trial: analysis.trade(tiles, spectra, trial), trials, "weighing")
     report = {
         "output_scale": output_scale(job, band),
         "decimation": decimation,
