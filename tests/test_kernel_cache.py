@@ -107,6 +107,12 @@ def test_no_import_of_a_method_escapes_the_key():
                         assert Path((spec or parent.__spec__).origin) in watched, (path, inner)
 
 
+def test_the_key_covers_all_of_the_compiler():
+    watched = _kernel_cache.sources_of(ROOT / "specklekit/methods/bkf/sweep.py")
+    unwatched = set((ROOT / "specklekit/methods/jit").glob("*.py")) - watched
+    assert [path.name for path in unwatched] == ["ahead.py"]
+
+
 def test_a_shared_compile_puts_what_the_commands_use_in_the_install(cli, monkeypatch, tmp_path):
     for command, _, options in warming._RUNS:
         stage_class(command)(**options)

@@ -15,7 +15,7 @@ import numpy as np
 from specklekit.methods.blockwise import Pair
 from specklekit.raster.blocks import Box
 
-#: Read with every block. Most blocks need no wider view.
+#: Read round a block that has zeros. Most such blocks need no wider view.
 MARGIN = 8
 _SQUARE = 5
 _LARGE = 512  # a set that fits no square is fill from this many pixels on

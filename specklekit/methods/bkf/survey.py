@@ -10,6 +10,7 @@ from specklekit.methods.bkf.frames import MEAN_SIGMA, VARIANCE_SIGMA
 from specklekit.methods.bkf.model import FREQUENCIES, GRID, mirrored
 from specklekit.methods.bkf.planes import smooth
 from specklekit.methods.gaps import fill_gaps
+from specklekit.methods.speckle.floor import smooth_bins
 from specklekit.methods.speckle.patches import cut_patches
 
 _LARGEST = 1e9  # times the scene's typical value: single precision must hold its square
@@ -115,8 +116,7 @@ def _scene_spectrum(observed: np.ndarray, noise: Noise) -> np.ndarray:
     """Take out the noise, and leave a spectrum that is positive everywhere."""
     excess = observed - noise.spectrum
     excess = (excess + mirrored(excess)) / 2
-    for axis in (0, 1, 0, 1):  # or clipping at zero would turn scatter into false power
-        excess = (np.roll(excess, 1, axis) + 2 * excess + np.roll(excess, -1, axis)) / 4
+    excess = smooth_bins(excess, 2)  # or clipping at zero would turn scatter into false power
     excess = np.maximum(excess, 0)
     floor = _FLOOR * noise.spectrum + _UNPREDICTABLE * excess.mean()
     return excess + floor + _PRIOR_VARIANCE * _ordinary_spectrum()

@@ -105,36 +105,39 @@ def _slide(
     """Two rows of windows share the sums over all their rows but one each."""
     width, inner = padded.shape[1], mean.shape[1]
     shared, columns, sums = work[:3], work[3:6], work[6:]
-    gaps = False
+    done, gaps = _USUAL if size >= _USUAL else 1, False
     for value in flat(padded):
         gaps |= value != value
     for upper in range(0, len(mean), 2):
-        done = _USUAL if size >= _USUAL else 1
-        for x in range(width if done == 1 else 0):
-            shared[1, x] = shared[2, x] = 0.0
-        for x in range(0 if done == 1 else width):
-            total = squares = 0.0
-            for down in range(1, _USUAL):
-                a = _or_zero(padded[np.uintp(upper + down), np.uintp(x)])
-                total, squares = total + a, squares + a * a
-            shared[1, x], shared[2, x] = total, squares
-        for x in range(width if gaps else 0):
-            shared[0, x] = 0.0
+        if done == 1:
+            for x in range(width):
+                shared[1, x] = shared[2, x] = 0.0
+        else:
+            for x in range(width):
+                total = squares = 0.0
+                for down in range(1, _USUAL):
+                    a = _or_zero(padded[np.uintp(upper + down), np.uintp(x)])
+                    total, squares = total + a, squares + a * a
+                shared[1, x], shared[2, x] = total, squares
         for below in range(upper + done, upper + size, 2):
             for x in range(width):
                 a, b = _or_zero(padded[below, x]), _or_zero(padded[below + 1, x])
                 shared[1, x] += a + b
                 shared[2, x] += a * a + b * b
-        for below in range(upper + 1, upper + size if gaps else 0):
+        if gaps:
             for x in range(width):
-                shared[0, x] += padded[below, x] == padded[below, x]
+                shared[0, x] = 0.0
+            for below in range(upper + 1, upper + size):
+                for x in range(width):
+                    shared[0, x] += padded[below, x] == padded[below, x]
         for row in range(upper, min(upper + 2, len(mean))):
             own = padded[row if row == upper else upper + size]
             for x in range(width):
                 a = _or_zero(own[x])
                 columns[1, x], columns[2, x] = shared[1, x] + a, shared[2, x] + a * a
-            for x in range(width if gaps else 0):
-                columns[0, x] = shared[0, x] + (own[x] == own[x])
+            if gaps:
+                for x in range(width):
+                    columns[0, x] = shared[0, x] + (own[x] == own[x])
             for power in range(0 if gaps else 1, 3):
                 _add_across(columns[power], size, sums[power, :inner])
             if gaps:

@@ -12,7 +12,7 @@ from specklekit.methods.spectra.taper import Taper
 
 _DEVIATIONS = 4.2, 5.5  # from which a bin begins to count, and at which it counts in full
 _MISFIT = 0.1  # of the floor, relative to itself plus as much of its top
-_WIDE = 3  # passes of the blur for bins that stand out only together
+_WIDE = 3  # passes of the blur that `_fill_gain` makes, for bins that stand out only together
 # Towards the sampling limit, compression and resampling bend the floor out of its separable shape.
 # What they leave above it is speckle, and would come out as a fine mesh.
 _FINE = 1 / 6, 1 / 4  # cycles per pixel, over which the further allowance sets in
