@@ -2,7 +2,7 @@
 
 To record a release, run this file in an empty folder with that release installed:
 
-    python surface.py > surface-COMMIT.json
+    PYTHONPATH=CLONE python CLONE/tests/release/surface.py > surface-COMMIT.json
 """
 
 import csv
@@ -18,6 +18,7 @@ from scipy.io import netcdf_file
 
 import specklekit as sk
 from specklekit.cli.main import program
+from tests.products.sentinel1.building import grd, grd_speckle, write_zip
 
 SEA = {"pixel_size": (10, 10)}
 RUNS = {
@@ -29,6 +30,11 @@ RUNS = {
     "frost": (sk.Despeckle(), "sea.tif", "out.tif"),
     "lee-sigma": (sk.Despeckle(method="lee-sigma"), "sea.tif", "out.tif"),
     "nonlocal": (sk.Despeckle(method="nonlocal", region=(0, 0, 64, 64)), "sea.tif", "out.tif"),
+    "learned": (sk.Despeckle(method="learned", region=(0, 0, 64, 64)), "sea.tif", "out.tif"),
+    "series ratio": (sk.DespeckleSeries(), "dates.tif", "out.tif"),
+    "series quegan": (sk.DespeckleSeries(method="quegan"), "dates.tif", "out.tif"),
+    "calibrate": (sk.Calibrate(denoise=True), "product.zip", "out.tif"),
+    "info product": (sk.Info(), "product.zip", None),
     "wiener2d": (sk.Wiener2d(), "sea.tif", "out.tif"),
     "wiener3": (sk.Wiener3(), "sea.tif", "out.tif"),
     "multilook": (sk.Multilook(), "slc.tif", "out.tif"),
@@ -39,6 +45,10 @@ RUNS = {
     **{
         f"{stage.command} {kind}": (stage, "sea.tif", f"out.{kind}")
         for stage in (sk.Acf(), sk.Spectrum(reference="truth.tif"), sk.DebiasSpectrum(**SEA))
+        for kind in ("tif", "csv", "nc")
+    },
+    **{
+        f"cross-spectrum {kind}": (sk.CrossSpectrum(segment=32, **SEA), "slc.tif", f"out.{kind}")
         for kind in ("tif", "csv", "nc")
     },
 }
@@ -78,6 +88,8 @@ def results():
     """Run every command in the current folder."""
     sk.run(sk.Simulate(looks=4, size=(320, 320), truth="truth.tif"), None, "sea.tif")
     sk.run(sk.Simulate(kind="complex", size=(128, 128)), None, "slc.tif")
+    sk.run(sk.Simulate(kind="land", looks=4, size=(96, 96), dates=3), None, "dates.tif")
+    write_zip("product.zip", grd({"VV": grd_speckle((128, 160))}))
     Path("placed.tif").write_bytes(Path("sea.tif").read_bytes())
     with rasterio.open("placed.tif", "r+") as placed:
         placed.crs, placed.transform = "EPSG:32631", rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)
@@ -89,6 +101,7 @@ def results():
     Path("recipe.toml").write_text('[[stage]]\ncommand = "detrend"\noutput = "{stem}.tif"')
     sk.run_recipe("recipe.toml", ["slc.tif"], "run")
     found["run: record"] = _keys(json.loads(Path("run/specklekit.jsonl").read_text()))
+    found["run: table"] = _contents(Path("run/specklekit.csv"))
     return found
 
 
