@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from specklekit.cli.building import SECTIONS, StageCommand
+from specklekit.cli.command_factory import SECTIONS, StageCommand
 from specklekit.cli.main import program
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"

@@ -6,8 +6,8 @@ The names in `__all__` are the whole public API. Every subpackage is internal, a
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from specklekit._errors import DataError, SpecklekitError, UsageError
 from specklekit._version import VERSION as __version__
+from specklekit.system.errors import DataError, SpecklekitError, UsageError
 
 if TYPE_CHECKING:
     from specklekit.batch import Outcome, run_recipe

@@ -6,7 +6,7 @@ import timeit
 import numpy as np
 import scipy.fft
 
-from specklekit.methods import fft
+from specklekit.methods.common import fft
 
 CASES = [
     ("8 segments of 128², real", (8, 128, 128), np.float32, fft.rfft2, scipy.fft.rfft2),

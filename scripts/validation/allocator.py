@@ -13,7 +13,7 @@ import tempfile
 import time
 
 import specklekit as sk
-from specklekit._machine import freed_memory_kept
+from specklekit.system.cpu_and_memory import freed_memory_kept
 
 NANNY = {"MALLOC_TRIM_THRESHOLD_": "65536"}
 CASES = {"plain process": ({}, False), "nanny": (NANNY, False), "nanny, mended": (NANNY, True)}

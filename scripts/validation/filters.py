@@ -24,7 +24,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import specklekit as sk
-from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
 from specklekit.parameters.base import Filter
 from specklekit.parameters.despeckle import METHODS
 

@@ -5,7 +5,7 @@ import rasterio.warp
 from rasterio import Affine
 from scipy import ndimage, spatial
 
-from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
 
 
 def speckle(shape, looks, correlation, seed):

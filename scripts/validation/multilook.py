@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import rasterio
 
-from specklekit._errors import DataError
+from specklekit.image.boxes import Box
 from specklekit.jobs.execution import run
 from specklekit.jobs.inputs import open_source
 from specklekit.methods.multilook.theory import PAPER_ALPHA, Split, gaussian_looks
@@ -21,7 +21,7 @@ from specklekit.methods.simulate import sonar
 from specklekit.parameters.multilook import Multilook
 from specklekit.parameters.simulate import Simulate
 from specklekit.plots.style import Figure
-from specklekit.raster.blocks import Box
+from specklekit.system.errors import DataError
 
 TAPERS = ("boxcar", "hamming", "hann", "blackman", "gaussian")
 SINC_WIDTH = 0.886  # of a point that fills the spectrum, in pixels at −3 dB

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
-from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
 
 #: A Hamming 0.6 window over 0.84 of the band: neighbours correlate by about 0.42.
 RADAR = SpectralBand(0.84, 0.6)

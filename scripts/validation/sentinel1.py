@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 import specklekit as sk
+from specklekit.image.boxes import Box
+from specklekit.io.products.sentinel1.bursts import burst_timings
+from specklekit.io.products.sentinel1.calibration import Tables
 from specklekit.jobs.inputs import open_source
-from specklekit.products.sentinel1.bursts import burst_timings
-from specklekit.products.sentinel1.tables import Tables
-from specklekit.raster.blocks import Box
-from tests.products.sentinel1 import test_real_products as real
+from tests.io.products.sentinel1 import test_real_products as real
 from tests.support import looks_of, read
 
 

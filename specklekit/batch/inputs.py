@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote, urlsplit
 
-from specklekit._errors import DataError
-from specklekit.batch.records import STATE_FOLDER
-from specklekit.batch.text import decode
+from specklekit.batch.recipes.decoding import decode
+from specklekit.batch.state.run_log import STATE_FOLDER
+from specklekit.io.gdal.paths import locate_input
+from specklekit.io.products import is_product
 from specklekit.parameters.base import GEOTIFF
 from specklekit.parameters.options import PathLike
-from specklekit.products import is_product
-from specklekit.raster.locations import locate_input
+from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 

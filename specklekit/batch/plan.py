@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from specklekit._errors import UsageError
 from specklekit.batch.inputs import Input, find_inputs
-from specklekit.batch.ledger import Ledger
-from specklekit.batch.recipe import Recipe, load_recipe
-from specklekit.batch.records import RECORD_FILE
+from specklekit.batch.recipes.loading import Recipe, load_recipe
+from specklekit.batch.recipes.templates import could_name
 from specklekit.batch.scenes import Scene, lay_out, refuse_clashes
-from specklekit.batch.table import TABLE_FILE
-from specklekit.batch.templates import could_name
+from specklekit.batch.state.csv_summary import TABLE_FILE
+from specklekit.batch.state.receipts import Ledger
+from specklekit.batch.state.run_log import RECORD_FILE
 from specklekit.parameters.options import PathLike
+from specklekit.system.errors import UsageError
 
 log = logging.getLogger(__name__)
 

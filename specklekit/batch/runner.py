@@ -8,16 +8,16 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
-from specklekit._errors import DataError
-from specklekit._scratch import sweep
-from specklekit.batch.cluster import cluster_workers
-from specklekit.batch.ledger import stamp
-from specklekit.batch.local import local_workers
-from specklekit.batch.orders import Messages, Order, Outcome, Workers
 from specklekit.batch.plan import Plan, make_plan
-from specklekit.batch.records import RECORD_FILE
-from specklekit.batch.resources import Resources
-from specklekit.batch.table import TABLE_FILE, write_table
+from specklekit.batch.state.csv_summary import TABLE_FILE, write_table
+from specklekit.batch.state.receipts import stamp
+from specklekit.batch.state.run_log import RECORD_FILE
+from specklekit.batch.workers.dask import cluster_workers
+from specklekit.batch.workers.local import local_workers
+from specklekit.batch.workers.messages import Messages, Order, Outcome, Workers
+from specklekit.batch.workers.resources import Resources
+from specklekit.system.errors import DataError
+from specklekit.system.temp_folders import sweep
 
 log = logging.getLogger(__name__)
 

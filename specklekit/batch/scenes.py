@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from specklekit._errors import DataError, UsageError
 from specklekit.batch.inputs import Input
-from specklekit.batch.recipe import Recipe, Step
-from specklekit.batch.templates import fill, is_fixed
+from specklekit.batch.recipes.loading import Recipe, Step
+from specklekit.batch.recipes.templates import fill, is_fixed
 from specklekit.parameters.base import named_files
+from specklekit.system.errors import DataError, UsageError
 
 
 @dataclass(frozen=True)

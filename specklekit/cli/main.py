@@ -11,15 +11,14 @@ from typing import Any
 
 import click
 
-from specklekit import _first_run
-from specklekit._errors import SpecklekitError, UsageError
-from specklekit._machine import prepare_process
 from specklekit._version import VERSION
 from specklekit.cli import commands
-from specklekit.cli.building import stage_command
+from specklekit.cli.command_factory import stage_command
 from specklekit.cli.console import is_verbose, log, start_logging, verbosity_options
 from specklekit.parameters import stage_class, stage_names
 from specklekit.parameters.options import canonical, nearest
+from specklekit.system.cpu_and_memory import prepare_process
+from specklekit.system.errors import SpecklekitError, UsageError
 
 
 class _Commands(click.Group):
@@ -43,7 +42,7 @@ class _Commands(click.Group):
 
 def _advice(word: str, names: list[str]) -> str:
     """A filter or a recipe is easily taken for a command."""
-    from specklekit.batch.built_in import built_in_recipes
+    from specklekit.batch.recipes.built_in import built_in_recipes
     from specklekit.parameters.despeckle import METHODS
 
     lines = {name: f"despeckle --method {name}" for name in METHODS}
@@ -108,7 +107,6 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     """The console script."""
     prepare_process()
-    _first_run.allow()
     gc.set_threshold(50_000)  # imports make many objects, and no garbage to look for
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)

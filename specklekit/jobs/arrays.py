@@ -13,11 +13,11 @@ import rasterio
 from numpy.typing import ArrayLike
 from rasterio.errors import NotGeoreferencedWarning
 
-from specklekit._errors import UsageError
-from specklekit._scratch import scratch_folder
 from specklekit.jobs.execution import execute
 from specklekit.jobs.reports import Report
 from specklekit.parameters.base import ReadsImage, Stage, paired_arrays
+from specklekit.system.errors import UsageError
+from specklekit.system.temp_folders import scratch_folder
 
 
 class Result(NamedTuple):

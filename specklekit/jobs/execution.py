@@ -12,11 +12,13 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from specklekit._errors import DataError, UsageError
 from specklekit._version import VERSION
+from specklekit.io.gdal.opening import gdal_environment
+from specklekit.io.products.source import ProductSource
+from specklekit.io.writing.atomic import Outputs
+from specklekit.jobs.figures import make_quick_look, quick_look_notice
 from specklekit.jobs.inputs import settled
 from specklekit.jobs.job import Job, lasting_tags
-from specklekit.jobs.pictures import make_quick_look, quick_look_notice
 from specklekit.jobs.reports import Report, plain, to_json
 from specklekit.parameters.base import (
     PICTURES,
@@ -29,9 +31,7 @@ from specklekit.parameters.base import (
     settings,
 )
 from specklekit.parameters.options import PathLike
-from specklekit.products.source import ProductSource
-from specklekit.raster.opening import gdal_environment
-from specklekit.raster.outputs import Outputs
+from specklekit.system.errors import DataError, UsageError
 
 Input = PathLike | Sequence[PathLike] | None
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs.balance import MeanBalance
+from specklekit.image.band import Band, Domain
+from specklekit.image.scales import from_intensity, to_intensity
+from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.jobs.figures import draw_filter
 from specklekit.jobs.job import Job, about, label_like
-from specklekit.jobs.pictures import draw_filter
+from specklekit.jobs.mean_change import MeanChange, Watched
 from specklekit.jobs.preparation import Prepared
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import BlockFilter, Pair
-from specklekit.raster.band import Band, Domain
-from specklekit.raster.image_writer import ImageWriter
-from specklekit.raster.scales import from_intensity, to_intensity
+from specklekit.methods.common.block_filter import BlockFilter, Pair
+from specklekit.system.errors import DataError
 
 #: A band's filter, and what the report should say of it.
 Designed = tuple[BlockFilter, Report]
@@ -68,10 +68,10 @@ def filter_bands(
                 method, findings = design(prepared.band)
             written = scale or output_scale(job, band)
             label_like(writer, index, band, written)
-            blocks, balance = filtered(job, prepared, method, domain, written)
+            blocks, change = filtered(job, prepared, method, domain, written)
             for origin, values in blocks:
                 writer.write(index, origin, values)
-            report |= findings | {"mean_change_db": balance.change_db}
+            report |= findings | {"mean_change_db": change.decibels}
         reports.append(report)
     if plot and job.parameters.plot:
         index, band = _first_radar_band(job)
@@ -82,21 +82,23 @@ def filter_bands(
 
 def filtered(
     job: Job, prepared: Prepared, method: BlockFilter, domain: Domain, scale: str
-) -> tuple[Iterator[tuple[Pair, np.ndarray]], MeanBalance]:
-    """Return a band's results on its stored grid and in `scale`, and the balance that they fill."""
+) -> tuple[Iterator[tuple[Pair, np.ndarray]], MeanChange]:
+    """Return a band's results on its stored grid and in `scale`, and what they do to its mean."""
     band = prepared.band
     seen = "intensity" if domain != "stored" else band.scale
-    balance = MeanBalance(method, None if "field" in (seen, scale) else seen, prepared)
+    change = MeanChange(seen)
+    if "field" not in (seen, scale):
+        method = Watched(method, change, prepared.pedestal, prepared.floor)
 
     def convert(values: np.ndarray) -> np.ndarray:
         if scale in (seen, "field"):
             return values
         return from_intensity(to_intensity(values, seen), scale)
 
-    blocks = job.engine.apply(band, balance, domain, convert)
+    blocks = job.engine.apply(band, method, domain, convert)
     if prepared.grid:
         blocks = prepared.grid.expanded(blocks, lambda v: from_intensity(v, scale))
-    return blocks, balance
+    return blocks, change
 
 
 def output_scale(job: Job, band: Band) -> str:

@@ -5,13 +5,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from specklekit._errors import DataError
+from specklekit.image.source import Source
+from specklekit.io.gdal.source import DatasetSource
+from specklekit.io.products import format_of
+from specklekit.io.products.base import Request
+from specklekit.io.products.source import ProductSource
 from specklekit.parameters.base import Filter, Stage
-from specklekit.products import format_of
-from specklekit.products.base import Request
-from specklekit.products.source import ProductSource
-from specklekit.raster.dataset_source import DatasetSource
-from specklekit.raster.source import Source
+from specklekit.system.errors import DataError
 
 Parameters = TypeVar("Parameters", bound=Stage)
 

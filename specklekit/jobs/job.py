@@ -7,8 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from specklekit._errors import DataError
-from specklekit._machine import available_cores
+from specklekit.engine.scheduler import Engine
+from specklekit.image.band import Band, Domain
+from specklekit.image.grid import Grid
+from specklekit.image.scales import SCALE_TAG, renamed_for_scale
+from specklekit.image.source import Source
+from specklekit.image.views import View
+from specklekit.io.writing.atomic import Outputs
+from specklekit.io.writing.geotiff import ImageWriter
 from specklekit.jobs.inputs import open_source
 from specklekit.jobs.preparation import Prepared, prepare
 from specklekit.jobs.reports import Report
@@ -16,14 +22,8 @@ from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.base import Stage
 from specklekit.parameters.options import PathLike
-from specklekit.raster.band import Band, Domain
-from specklekit.raster.engine import Engine
-from specklekit.raster.grid import Grid
-from specklekit.raster.image_writer import ImageWriter
-from specklekit.raster.outputs import Outputs
-from specklekit.raster.scales import SCALE_TAG, renamed_for_scale
-from specklekit.raster.source import Source
-from specklekit.raster.views import View
+from specklekit.system.cpu_and_memory import available_cores
+from specklekit.system.errors import DataError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

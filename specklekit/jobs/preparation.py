@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from specklekit.engine.scheduler import Engine
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
+from specklekit.image.views import Lifted, TrueGrid
 from specklekit.jobs.reports import Report
-from specklekit.methods.resampling import signs as resampling
-from specklekit.methods.resampling.lines import Lines
-from specklekit.methods.resampling.signs import Signs
-from specklekit.methods.speckle.pedestal import clipping_level, measure_pedestal
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
-from specklekit.raster.engine import Engine
-from specklekit.raster.views import Lifted, TrueGrid
+from specklekit.methods.resampling import detection as resampling
+from specklekit.methods.resampling.detection import Signs
+from specklekit.methods.resampling.native_grid import Lines
+from specklekit.methods.speckle.subtracted_noise import clipping_level, measure_pedestal
 
 _RINGING = 0.15  # the share of a patch that a cubic kernel's undershoot can make negative
 

@@ -10,7 +10,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from specklekit.methods.classic.window import window_moments
+from specklekit.methods.filters.window.local_statistics import window_moments
 from specklekit.methods.speckle.patches import cut_patches
 
 _SSIM_WINDOW = 7

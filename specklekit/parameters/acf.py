@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from specklekit import _limits
 from specklekit.parameters.base import Analysis
 from specklekit.parameters.options import option, whole
+from specklekit.system import limits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,5 +20,5 @@ class Acf(Analysis):
     command = "acf"
 
     max_lag: int | None = option(
-        None, whole(1, _limits.LAG), "The longest lag. [default: 64, or half a small image]"
+        None, whole(1, limits.LAG), "The longest lag. [default: 64, or half a small image]"
     )

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from specklekit import _limits
-from specklekit._errors import UsageError
 from specklekit.parameters.options import (
     BYTES,
     FLAG,
@@ -23,6 +21,8 @@ from specklekit.parameters.options import (
     written_file,
 )
 from specklekit.parameters.products import ProductOptions
+from specklekit.system import limits
+from specklekit.system.errors import UsageError
 
 GEOTIFF = (".tif", ".tiff")
 PICTURES = (".png", ".jpg", ".jpeg")
@@ -60,7 +60,7 @@ class Stage:
         False, FLAG, "Replace an image that specklekit did not write.", affects_result=False
     )
     threads: int | None = option(
-        None, whole(1, _limits.THREADS), "Threads to use. [default: all]", affects_result=False
+        None, whole(1, limits.THREADS), "Threads to use. [default: all]", affects_result=False
     )
     memory: int | str = option("1G", BYTES, "Memory to stay within.", affects_result=False)
 
@@ -93,12 +93,12 @@ class ReadsImage(ProductOptions, Stage):
         "For packed files that do not say so: the value is stored × GAIN + OFFSET.",
     )
     band: int | Sequence[int] = option(
-        (), repeated(whole(1, _limits.BANDS)), "A band to use; repeatable. [default: all]"
+        (), repeated(whole(1, limits.BANDS)), "A band to use; repeatable. [default: all]"
     )
     nodata: float | None = option(None, PIXEL_VALUE, "A stored value that marks missing pixels.")
     region: Sequence[int] | None = option(
         None,
-        several(whole(0, _limits.SIDE), "ROW COL HEIGHT WIDTH"),
+        several(whole(0, limits.SIDE), "ROW COL HEIGHT WIDTH"),
         "Use only this part, in pixels.",
     )
     pixel_size: Sequence[float] | None = option(
@@ -149,7 +149,7 @@ class Segmented(ReadsImage):
     """A stage that averages the spectra of segments."""
 
     segment: int | None = option(
-        None, whole(16, _limits.SEGMENT), "A segment's side in pixels. [default: from the waves]"
+        None, whole(16, limits.SEGMENT), "A segment's side in pixels. [default: from the waves]"
     )
 
 

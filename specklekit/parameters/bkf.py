@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from specklekit._errors import UsageError
 from specklekit.parameters.base import Despeckler
 from specklekit.parameters.options import (
     LOOKS,
@@ -13,6 +12,7 @@ from specklekit.parameters.options import (
     option,
     whole,
 )
+from specklekit.system.errors import UsageError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Union
 
-from specklekit._errors import UsageError
 from specklekit.parameters.base import ReadsImage
 from specklekit.parameters.options import READ_FILE, PathLike, number, option
+from specklekit.system.errors import UsageError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from specklekit._errors import UsageError
 from specklekit.parameters.cross_spectrum import SeaSpectrum
 from specklekit.parameters.options import LOOKS, READ_FILE, PathLike, choice, number, option
+from specklekit.system.errors import UsageError
 
 
 @dataclass(frozen=True, kw_only=True)

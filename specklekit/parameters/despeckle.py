@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from specklekit._errors import UsageError
 from specklekit.parameters.base import Despeckler
 from specklekit.parameters.options import FLAG, LOOKS, choice, number, option, whole
+from specklekit.system.errors import UsageError
 
 
 class _Method(NamedTuple):
@@ -15,15 +15,15 @@ class _Method(NamedTuple):
 
 
 METHODS = {
-    "boxcar": _Method("windows.boxcar"),
-    "lee": _Method("windows.lee"),
-    "kuan": _Method("windows.kuan"),
-    "frost": _Method("windows.frost", ("size", "keep_mean", "damping")),
-    "gamma-map": _Method("windows.gamma_map", weighs=False),
-    "refined-lee": _Method("windows.refined_lee"),
-    "lee-sigma": _Method("windows.lee_sigma"),
-    "nonlocal": _Method("patches.nonlocal_filter", (), weighs=False),
-    "learned": _Method("network.learned", (), weighs=False),
+    "boxcar": _Method("boxcar"),
+    "lee": _Method("lee"),
+    "kuan": _Method("kuan"),
+    "frost": _Method("frost", ("size", "keep_mean", "damping")),
+    "gamma-map": _Method("gamma_map", weighs=False),
+    "refined-lee": _Method("refined_lee"),
+    "lee-sigma": _Method("lee_sigma"),
+    "nonlocal": _Method("nonlocal_filter", (), weighs=False),
+    "learned": _Method("learned", (), weighs=False),
 }
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from specklekit._errors import UsageError
 from specklekit.parameters.base import GEOTIFF, Despeckler
 from specklekit.parameters.options import LOOKS, PathLike, choice, option, whole, written_file
+from specklekit.system.errors import UsageError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from specklekit._errors import UsageError
 from specklekit.parameters.base import GEOTIFF, Filter
 from specklekit.parameters.options import (
     FLAG,
@@ -16,6 +15,7 @@ from specklekit.parameters.options import (
     whole,
     written_file,
 )
+from specklekit.system.errors import UsageError
 
 _LARGEST_BLOCK = 1024
 _SUB_BAND_OPTIONS = (

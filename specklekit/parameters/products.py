@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from specklekit._errors import UsageError
 from specklekit.parameters.options import FLAG, Kind, choice, option, repeated, whole
+from specklekit.system.errors import UsageError
 
 
 def _code(pattern: str, metavar: str, examples: str) -> Kind:

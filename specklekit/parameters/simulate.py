@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from specklekit import _limits
-from specklekit._errors import UsageError
 from specklekit.parameters.base import GEOTIFF, SCALES, WritesImage
 from specklekit.parameters.options import (
     READ_FILE,
@@ -17,6 +15,8 @@ from specklekit.parameters.options import (
     whole,
     written_file,
 )
+from specklekit.system import limits
+from specklekit.system.errors import UsageError
 
 _SPECKLE = ("looks", "correlation")
 _DEGRADATIONS = ("speckle_mean", "speckle_std", "noise_std", "blur")
@@ -55,7 +55,7 @@ class Simulate(WritesImage):
 
     kind: str = option("sea", choice(*_USES), "The scene.")
     size: Sequence[int] | None = option(
-        None, several(whole(1, _limits.SIDE), "HEIGHT WIDTH"), "In pixels. [default: 1024 1024]"
+        None, several(whole(1, limits.SIDE), "HEIGHT WIDTH"), "In pixels. [default: 1024 1024]"
     )
     seed: int = option(0, whole(0, 2**53), "The same seed gives the same scene.")
     truth: PathLike | None = option(None, written_file(*GEOTIFF), "Write the noise-free scene too.")
@@ -102,8 +102,8 @@ class Simulate(WritesImage):
                 raise UsageError(f"--{field.name.replace('_', '-')} does not apply to {self.kind}")
         if self.size and self.image:
             raise UsageError("--size does not apply with --image, whose size is kept")
-        if self.size and self.size[0] * self.size[1] > _limits.PIXELS:
-            raise UsageError(f"--size is past the limit of {_limits.PIXELS:,} pixels")
+        if self.size and self.size[0] * self.size[1] > limits.PIXELS:
+            raise UsageError(f"--size is past the limit of {limits.PIXELS:,} pixels")
         if self.speckle_std is None and self.speckle_mean != 1:
             raise UsageError("--speckle-mean needs --speckle-std")
         if self.speckle_std is not None and (self.looks != 1 or self.correlation):

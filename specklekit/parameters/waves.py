@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from specklekit import _limits
 from specklekit.parameters.cross_spectrum import ComparesLooks, OfSea
 from specklekit.parameters.options import number, option, whole
+from specklekit.system import limits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,6 @@ class Waves(ComparesLooks, OfSea):
     formats = (".csv", ".geojson")
 
     cell: int | None = option(
-        None, whole(32, _limits.SEGMENT), "A cell's side in pixels. [default: from the waves]"
+        None, whole(32, limits.SEGMENT), "A cell's side in pixels. [default: from the waves]"
     )
     depth: float | None = option(None, number(0.01, 1e5, "M"), "Water depth, to give wave periods.")

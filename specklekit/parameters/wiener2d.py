@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from specklekit._errors import UsageError
 from specklekit.parameters.base import Despeckler, Segmented
 from specklekit.parameters.options import LOOKS, number, option, several
+from specklekit.system.errors import UsageError
 
 _LARGEST_SEGMENT = 512  # a block spans a dozen segments
 

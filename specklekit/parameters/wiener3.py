@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from specklekit import _limits
 from specklekit.parameters.base import Filter
 from specklekit.parameters.options import Kind, PathLike, choice, option, whole, written_file
+from specklekit.system import limits
 
 _CHANNELS = Kind(lambda value: int(choice("3", "1").parse(value)), "3|1", choices=("3", "1"))
 
@@ -25,13 +25,13 @@ class Wiener3(Filter):
     _keeps_backscatter = False
 
     alpha: int | None = option(
-        None, whole(1, _limits.GAP), "The prediction gap. [default: noise extent + 1]"
+        None, whole(1, limits.GAP), "The prediction gap. [default: noise extent + 1]"
     )
     beta: int | None = option(
-        None, whole(1, _limits.GAP), "The spacing of the three lines. [default: noise extent + 1]"
+        None, whole(1, limits.GAP), "The spacing of the three lines. [default: noise extent + 1]"
     )
     length: int | None = option(
-        None, whole(1, _limits.FILTER_LENGTH), "Taps on each line. [default: from the waves]"
+        None, whole(1, limits.FILTER_LENGTH), "Taps on each line. [default: from the waves]"
     )
     channels: int = option(3, _CHANNELS, "Lines to predict from.")
     gain: str = option(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from specklekit.methods.geometry import PixelGeometry, image_direction
+from specklekit.methods.common.pixel_geometry import PixelGeometry, image_direction
 
 FROM_NORTH, FROM_COLUMNS = "from true north", "from +column towards +row"
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.cross import CrossSpectrum
-from specklekit.methods.spectra.cutoff import Cutoff, azimuth_cutoff
 from specklekit.methods.spectra.marginals import marginal
 from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.methods.waves.azimuth_cutoff import Cutoff, azimuth_cutoff
 from specklekit.plots.polar import System, draw_polar, list_systems
 from specklekit.plots.style import Axes, Figure, new_figure
 

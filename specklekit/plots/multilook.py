@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from specklekit.methods.blockwise import Pair
+from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.multilook.subbands import SubBands
 from specklekit.methods.multilook.theory import (
     PAPER_ALPHA,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from specklekit.methods.spectra.peaks import Peak
 from specklekit.methods.spectra.polar import PolarGrid
+from specklekit.methods.waves.peaks import Peak
 from specklekit.plots.captions import FROM_COLUMNS, FROM_NORTH, wave_in_words
 from specklekit.plots.style import Axes
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.debias import Debiased
+from specklekit.methods.spectra.debias_1d import LineSpectrum
 from specklekit.methods.spectra.marginals import marginal, marginal_error
-from specklekit.methods.spectra.peaks import Peak
 from specklekit.methods.spectra.polar import PolarGrid
-from specklekit.methods.spectra.profile import LineSpectrum
 from specklekit.methods.spectra.welch import Spectrum
+from specklekit.methods.waves.peaks import Peak
 from specklekit.plots.captions import length_in_words, wave_in_words
 from specklekit.plots.polar import MARKERS, draw_polar, list_systems
 from specklekit.plots.style import Axes, Figure, new_figure

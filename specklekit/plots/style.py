@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from specklekit._cache import cache_folder
+from specklekit.system.cache import cache_folder
 
 # Without a writable home, matplotlib would complain and rebuild its font list at every run.
 if "MPLCONFIGDIR" not in os.environ and (_folder := cache_folder()):

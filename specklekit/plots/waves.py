@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.plots.polar import System, draw_polar, list_systems

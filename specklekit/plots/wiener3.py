@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from specklekit.methods.wiener3 import Predictor
+from specklekit.methods.filters.wiener3.predictors import Predictor
 from specklekit.plots.images import draw_pair
 from specklekit.plots.style import Figure, new_figure
 

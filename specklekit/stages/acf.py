@@ -4,19 +4,23 @@ import logging
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs import spectra
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
 from specklekit.jobs.filtering import title
-from specklekit.jobs.grid_files import GridResult, Variable, write_grids
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.jobs.spectrum_files import ALONG
-from specklekit.methods import fft
-from specklekit.methods.autocorrelation import cross_power, from_cross_power, noise_extent
+from specklekit.jobs.result_files import GridResult, Variable, write_grids
+from specklekit.jobs.sea import spectra
+from specklekit.jobs.sea.spectrum_variables import ALONG
+from specklekit.methods.common import fft
+from specklekit.methods.filters.wiener3.autocorrelation import (
+    cross_power,
+    from_cross_power,
+    noise_extent,
+)
 from specklekit.methods.spectra.debias import find_floor
 from specklekit.parameters.acf import Acf
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
+from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 

@@ -3,17 +3,17 @@
 import numpy as np
 from rasterio.errors import RasterioError
 
-from specklekit._errors import DataError
+from specklekit.image.band import Band, Domain
+from specklekit.io.gdal.opening import cause, open_dataset
 from specklekit.jobs.filtering import Designed, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.bkf.blur import LARGEST_PSF, unit_psf
-from specklekit.methods.bkf.filter import AmplitudeKalman, BlockKalman
-from specklekit.methods.bkf.model import Model
-from specklekit.methods.blockwise import Pair
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.filters.kalman.ar_model import Model
+from specklekit.methods.filters.kalman.deblurring.psf import LARGEST_PSF, unit_psf
+from specklekit.methods.filters.kalman.filter import AmplitudeKalman, BlockKalman
 from specklekit.parameters.bkf import Bkf
-from specklekit.raster.band import Band, Domain
-from specklekit.raster.opening import cause, open_dataset
+from specklekit.system.errors import DataError
 
 _TILES = 16  # a model has few coefficients, and its sample is read before any thread can start
 _UNSURE = 0.04  # an error this large in the speckle's variance moves the intensity by 4%
@@ -58,7 +58,7 @@ def _whole(
 ) -> tuple[BlockKalman, Report]:
     """Design the filter for speckle, blur and additive noise."""
     # Its fit and its transforms take longer to import than a small image takes to filter.
-    from specklekit.methods.bkf.restoration import RestoringKalman, Stated
+    from specklekit.methods.filters.kalman.deblurring.restoration import RestoringKalman, Stated
 
     given = job.parameters
     if given.speckle_std is not None:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from specklekit._errors import DataError
+from specklekit.image.band import Band
+from specklekit.image.scales import from_intensity
+from specklekit.io.products.source import ProductSource
+from specklekit.io.writing.geotiff import ImageWriter
 from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job, label_like
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import BlockFilter, Pair
+from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.parameters.calibrate import Calibrate
-from specklekit.products.source import ProductSource
-from specklekit.raster.band import Band
-from specklekit.raster.image_writer import ImageWriter
-from specklekit.raster.scales import from_intensity
+from specklekit.system.errors import DataError
 
 _PREVIEW = 1024
 

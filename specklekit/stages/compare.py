@@ -8,20 +8,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs.counterparts import open_counterpart, paired_band, scale_is_guessed
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
+from specklekit.image.scales import SCALE_TAG, from_intensity
+from specklekit.image.source import Source
 from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
+from specklekit.jobs.second_inputs import open_counterpart, paired_band, scale_is_guessed
 from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
 from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.base import named_files
 from specklekit.parameters.compare import Compare
 from specklekit.parameters.options import PathLike
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
-from specklekit.raster.scales import SCALE_TAG, from_intensity
-from specklekit.raster.source import Source
+from specklekit.system.errors import DataError
 
 Sums = TypeVar("Sums", Fidelity, Residual)
 

@@ -4,35 +4,35 @@ import logging
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs import spectra, spectrum_files
-from specklekit.jobs.cross_spectra import LookPlan, plan_looks
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box, tiles
+from specklekit.io.gdal.land_masks import Land
 from specklekit.jobs.filtering import title
-from specklekit.jobs.grid_files import GridResult, write_grids
 from specklekit.jobs.job import Job
-from specklekit.jobs.land import open_land
 from specklekit.jobs.reports import Report
-from specklekit.jobs.spectrum_files import Plane
-from specklekit.methods.geometry import PixelGeometry
+from specklekit.jobs.result_files import GridResult, write_grids
+from specklekit.jobs.sea import spectra, spectrum_variables
+from specklekit.jobs.sea.cross_spectra import LookPlan, plan_looks
+from specklekit.jobs.sea.mask_option import open_land
+from specklekit.jobs.sea.spectrum_variables import Plane
+from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.cross import CrossSpectrum as Averaged
 from specklekit.methods.spectra.cross import Travel
 from specklekit.methods.spectra.cross_sums import CrossSum
-from specklekit.methods.spectra.cutoff import azimuth_cutoff
 from specklekit.methods.spectra.debias import debias, measure_covariance
-from specklekit.methods.spectra.homogeneity import is_patchy, is_textured
-from specklekit.methods.spectra.peaks import Peak, find_peaks
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.welch import Spectrum
+from specklekit.methods.waves.azimuth_cutoff import azimuth_cutoff
+from specklekit.methods.waves.open_sea import is_patchy, is_textured
+from specklekit.methods.waves.peaks import Peak, find_peaks
 from specklekit.parameters.cross_spectrum import CrossSpectrum
 from specklekit.plots.captions import wave_in_words
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box, tiles
-from specklekit.raster.land import Land
+from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 
 _CELL = 256
-_PEAK_KEYS = (*spectrum_files.PEAK_KEYS, "travel_direction_deg", "travel_bearing_deg")
+_PEAK_KEYS = (*spectrum_variables.PEAK_KEYS, "travel_direction_deg", "travel_bearing_deg")
 
 
 def run(job: Job[CrossSpectrum]) -> list[Report]:
@@ -63,18 +63,18 @@ def run(job: Job[CrossSpectrum]) -> list[Report]:
 
         planes, grid = _planes(cross), PolarGrid(cross.taper, geometry)
         results.append(
-            spectrum_files.Wavenumbers(cross.taper, geometry).result(band.number, planes)
+            spectrum_variables.Wavenumbers(cross.taper, geometry).result(band.number, planes)
         )
-        spectrum_files.add_peaks(results[-1], reports[-1]["peaks"], _PEAK_KEYS)
+        spectrum_variables.add_peaks(results[-1], reports[-1]["peaks"], _PEAK_KEYS)
         if parameters.polar:
-            polar.append(spectrum_files.polar_result(band.number, grid, planes))
+            polar.append(spectrum_variables.polar_result(band.number, grid, planes))
         if parameters.plot and len(results) == 1:
             from specklekit.plots.cross_spectra import cross_spectrum
 
             job.save(cross_spectrum(cross, senses, grid, title(job)))
     write_grids(job, results)
     if polar:
-        spectrum_files.write_polar(job, polar)
+        spectrum_variables.write_polar(job, polar)
     return reports
 
 

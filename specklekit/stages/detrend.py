@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from specklekit._errors import DataError
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
 from specklekit.jobs.filtering import copy_band, preview, title
 from specklekit.jobs.job import Job, about, label_like
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import BlockFilter, Pair
-from specklekit.methods.trend import Trend, solve_trend, trend_sums
+from specklekit.methods.common.block_filter import BlockFilter, Pair
+from specklekit.methods.filters.wiener3.trend import Trend, solve_trend, trend_sums
 from specklekit.parameters.detrend import Detrend
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
+from specklekit.system.errors import DataError
 
 
 class _Remove(BlockFilter):

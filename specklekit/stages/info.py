@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from specklekit._errors import DataError
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
+from specklekit.io.products.source import ProductSource
 from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.parameters.info import Info
-from specklekit.products.source import ProductSource
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
+from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 

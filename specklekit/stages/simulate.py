@@ -7,11 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box, central
+from specklekit.image.grid import Grid
+from specklekit.image.scales import SCALE_TAG, from_intensity, to_intensity
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import Pair
+from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.simulate import land, sonar, waves
-from specklekit.methods.simulate.noise import (
+from specklekit.methods.simulate.random_fields import (
     Patch,
     SpectralBand,
     complex_speckle,
@@ -19,10 +23,6 @@ from specklekit.methods.simulate.noise import (
     intensity_speckle,
 )
 from specklekit.parameters.simulate import Simulate
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box, central
-from specklekit.raster.grid import Grid
-from specklekit.raster.scales import SCALE_TAG, from_intensity, to_intensity
 
 #: Makes a patch of a scene, and of its truth.
 Scene = Callable[[Patch], tuple[np.ndarray, np.ndarray]]

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from specklekit.jobs import spectra
-from specklekit.jobs.counterparts import measurable_pair, open_counterpart
+from specklekit.image.band import Band
 from specklekit.jobs.filtering import title
-from specklekit.jobs.grid_files import GridResult, Variable, write_grids
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.jobs.spectrum_files import ALONG, AXES, Plane, Wavenumbers, add_cut
+from specklekit.jobs.result_files import GridResult, Variable, write_grids
+from specklekit.jobs.sea import spectra
+from specklekit.jobs.sea.spectrum_variables import ALONG, AXES, Plane, Wavenumbers, add_cut
+from specklekit.jobs.second_inputs import measurable_pair, open_counterpart
 from specklekit.methods.spectra.marginals import coherence, marginal, power_transfer
 from specklekit.methods.spectra.welch import Spectrum as Averaged
 from specklekit.parameters.spectrum import Spectrum
-from specklekit.raster.band import Band
 
 _MOST_BETA = 50
 

@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from specklekit._machine import release_freed_memory
-from specklekit.jobs import spectra
+from specklekit.image.band import Band
 from specklekit.jobs.filtering import filter_bands
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.bins import resampled
-from specklekit.methods.spectra.backdrop import Backdrop
+from specklekit.jobs.sea import spectra
+from specklekit.methods.filters.wiener2d.contrast import Added, Multiplied
+from specklekit.methods.filters.wiener2d.filter import LocalWiener, filter_segment
+from specklekit.methods.filters.wiener2d.gain import passband
+from specklekit.methods.filters.wiener2d.shores import guide_noise
+from specklekit.methods.spectra.bins import resampled
 from specklekit.methods.spectra.debias import Debiased, debias, measure_covariance
-from specklekit.methods.spectra.peaks import find_peaks
-from specklekit.methods.wiener2d.contrast import Added, Multiplied
-from specklekit.methods.wiener2d.gain import passband
-from specklekit.methods.wiener2d.local import LocalWiener, filter_segment
-from specklekit.methods.wiener2d.shores import guide_noise
+from specklekit.methods.waves.background_level import Backdrop
+from specklekit.methods.waves.peaks import find_peaks
 from specklekit.parameters.wiener2d import Wiener2d
-from specklekit.raster.band import Band
+from specklekit.system.cpu_and_memory import release_freed_memory
 
 
 def run(job: Job[Wiener2d]) -> list[Report]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from specklekit.batch import processing, runner
+from specklekit.batch import runner, scene_update
 from tests.support import ROOT, speckle, write
 
 FLATTEN = """
@@ -120,7 +120,7 @@ def in_process_fixture(cli, monkeypatch):
     """Process scenes in this process, to spare starting workers."""
 
     def carry_out(orders):
-        return ((order, processing.process(order)) for order in orders)
+        return ((order, scene_update.process(order)) for order in orders)
 
     monkeypatch.setattr(runner, "local_workers", lambda count: contextlib.nullcontext(carry_out))
 

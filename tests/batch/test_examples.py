@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from specklekit.batch.recipe import load_recipe
+from specklekit.batch.recipes.loading import load_recipe
 from tests.batch.support import records
 from tests.support import ROOT, correlation, looks_of, read, speckle, write
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from specklekit.batch.plan import make_plan
-from specklekit.batch.recipe import load_recipe
+from specklekit.batch.recipes.loading import load_recipe
 from tests.batch.support import FLATTEN, archive
 
 pytestmark = pytest.mark.usefixtures("cli")

@@ -10,9 +10,9 @@ import pytest
 
 from specklekit.batch import run_recipe
 from specklekit.batch.plan import make_plan
-from specklekit.batch.recipe import load_recipe
+from specklekit.batch.recipes.loading import load_recipe
 from tests.batch.support import FLATTEN, archive, in_process_fixture, records  # noqa: F401
-from tests.products.sentinel1 import building
+from tests.io.products.sentinel1 import building
 from tests.support import looks_of, read, speckle, write
 
 pytestmark = pytest.mark.usefixtures("in_process")

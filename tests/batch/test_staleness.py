@@ -8,7 +8,7 @@ import pytest
 import rasterio.shutil
 
 from specklekit.batch import run_recipe
-from specklekit.batch.resources import Resources
+from specklekit.batch.workers.resources import Resources
 from specklekit.jobs import execution
 from tests.batch.support import FLATTEN, archive, in_process_fixture, records, temporaries  # noqa: F401
 from tests.support import read, speckle, write

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from specklekit.batch.built_in import built_in_recipes
-from specklekit.batch.recipe import load_recipe
+from specklekit.batch.recipes.built_in import built_in_recipes
+from specklekit.batch.recipes.loading import load_recipe
 from tests.batch.support import FLATTEN, archive
 from tests.support import ROOT
 

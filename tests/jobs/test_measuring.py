@@ -7,7 +7,7 @@ from validation import landscapes
 from validation.landscapes import landscape, resampled
 from validation.measuring import forms
 
-from specklekit.methods.resampling.signs import read_signs
+from specklekit.methods.resampling.detection import read_signs
 from tests.commands import DESPECKLERS, each
 from tests.support import looks_of, read, real_image, speckle, write
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from specklekit.methods.speckle.floor import smooth_bins
-from specklekit.methods.spectra.blurring import blur
+from specklekit.methods.speckle.spectral_floor import smooth_bins
+from specklekit.methods.spectra.smoothing import blur
 from tests.support import speckle
 
 

@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from specklekit.methods import jit
-from specklekit.methods.bkf.edges import median_of_nine, smooth_within
-from specklekit.methods.bkf.gains import RATIOS, ladder_position
-from specklekit.methods.bkf.halves import empty_halves, shrink, smooth_half, stretch
+from specklekit import compiled
+from specklekit.methods.filters.kalman.edge_preserving import median_of_nine, smooth_within
+from specklekit.methods.filters.kalman.gains import RATIOS, ladder_position
+from specklekit.methods.filters.kalman.half_resolution import (
+    empty_halves,
+    shrink,
+    smooth_half,
+    stretch,
+)
 
 
 def noise(shape, seed=0):
@@ -49,13 +54,13 @@ def test_ratios_take_their_places_on_the_ladder():
     np.testing.assert_allclose(ladder_position(ratios[None].copy())[0], expected, atol=0.05)
 
 
-@jit.kernel
+@compiled.kernel
 def shrink_all(plane, half):
     for row in range(len(plane)):
         shrink(plane[row], row, half)
 
 
-@jit.kernel
+@compiled.kernel
 def stretch_all(half, plane):
     for row in range(len(plane)):
         stretch(half, row, plane[row])

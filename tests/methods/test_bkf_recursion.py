@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from specklekit.methods.bkf import planes
-from specklekit.methods.bkf.gains import RATIOS, Observation, exact_priors, ladder_position
-from specklekit.methods.bkf.identification import IdentifyingSweep
-from specklekit.methods.bkf.lattice import Lattice
-from specklekit.methods.bkf.model import FREQUENCIES, Model
-from specklekit.methods.bkf.sweep import SUBRUNGS, Sweep
+from specklekit.methods.filters.kalman import convolution
+from specklekit.methods.filters.kalman.ar_model import FREQUENCIES, Model
+from specklekit.methods.filters.kalman.gains import (
+    RATIOS,
+    Observation,
+    exact_priors,
+    ladder_position,
+)
+from specklekit.methods.filters.kalman.identification import IdentifyingSweep
+from specklekit.methods.filters.kalman.lattice import Lattice
+from specklekit.methods.filters.kalman.sweep import SUBRUNGS, Sweep
 from specklekit.methods.speckle.model import amplitude_speckle
 
 #: a(p, q) of stable models, none of them symmetric.
@@ -268,7 +273,7 @@ def test_a_sweep_that_would_diverge_is_redesigned():
 def test_smoothing_is_gaussian(shape, sigma, tolerance):
     values = plane(np.random.default_rng(10).normal(size=shape))
     expected = ndimage.gaussian_filter(values, sigma, mode="nearest")
-    assert np.std(planes.smooth(values, sigma) - expected) < tolerance * expected.std()
+    assert np.std(convolution.smooth(values, sigma) - expected) < tolerance * expected.std()
 
 
 @pytest.mark.parametrize("looks", [0.5, 1, 4.4, 2000])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from validation.protocols import RADAR, WHITE, decibels, speckled
 
-from specklekit.methods.classic import Frost
-from specklekit.methods.learned import Learned, beyond_training, network
+from specklekit.methods.filters.learned import Learned, beyond_training, network
+from specklekit.methods.filters.window import Frost
 from specklekit.methods.speckle.model import Speckle
 from tests.support import looks_of, speckle
 

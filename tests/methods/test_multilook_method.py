@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.signal import get_window
 
-from specklekit._errors import DataError
 from specklekit.methods.multilook.analysis import coherence_curve, looks_in_patches
-from specklekit.methods.multilook.averaging import block_looks, block_mean
+from specklekit.methods.multilook.axis_spectrum import measure_spectrum
+from specklekit.methods.multilook.centre_drift import measure_drift
 from specklekit.methods.multilook.compound import Compound
-from specklekit.methods.multilook.drift import measure_drift
-from specklekit.methods.multilook.spectrum import measure_spectrum
+from specklekit.methods.multilook.spatial import block_looks, block_mean
 from specklekit.methods.multilook.subbands import SubBands
 from specklekit.methods.multilook.theory import PAPER_ALPHA, Split, fit_alpha, gaussian_looks
 from specklekit.methods.speckle.model import Speckle
+from specklekit.system.errors import DataError
 from tests.support import looks_of
 
 TAPERS = ("boxcar", "hamming", "hann", "blackman", "gaussian")

@@ -5,11 +5,15 @@ import pytest
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from specklekit.methods.nonlocal_filter.collaboration import Collaboration
-from specklekit.methods.nonlocal_filter.groups import filter_groups
-from specklekit.methods.nonlocal_filter.matching import Matcher
-from specklekit.methods.nonlocal_filter.surroundings import take_out_targets
-from specklekit.methods.nonlocal_filter.transform import PatchTransform, cosine_basis, wavelet_basis
+from specklekit.methods.filters.nonlocal_filter.block_matching import Matcher
+from specklekit.methods.filters.nonlocal_filter.collaborative_stage import Collaboration
+from specklekit.methods.filters.nonlocal_filter.point_targets import take_out_targets
+from specklekit.methods.filters.nonlocal_filter.shrinkage import filter_groups
+from specklekit.methods.filters.nonlocal_filter.transform import (
+    PatchTransform,
+    cosine_basis,
+    wavelet_basis,
+)
 from specklekit.methods.speckle.model import Speckle
 from tests.support import speckle
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from specklekit.methods.series import quegan, temporal_mean
-from specklekit.methods.series.alignment import ShiftFinder, fresh_variance, level_ratio
+from specklekit.methods.filters.series import quegan, temporal_mean
+from specklekit.methods.filters.series.alignment import ShiftFinder, fresh_variance, level_ratio
 from specklekit.methods.speckle.model import Speckle
 from tests.support import looks_of, speckle
 

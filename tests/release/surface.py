@@ -18,7 +18,7 @@ from scipy.io import netcdf_file
 
 import specklekit as sk
 from specklekit.cli.main import program
-from tests.products.sentinel1.building import grd, grd_speckle, write_zip
+from tests.io.products.sentinel1.building import grd, grd_speckle, write_zip
 
 SEA = {"pixel_size": (10, 10)}
 RUNS = {

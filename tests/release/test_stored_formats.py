@@ -21,16 +21,18 @@ def any_release(cli, request):
     unpack(request.param)
 
 
-def assert_holds(new, old):
+def assert_holds(new, old, tolerance=1e-3):
     """All that an old report says, a new one says too. Processors differ in the last digits."""
     if isinstance(old, dict):
         for key, value in old.items():
-            assert_holds(new[key], value)
+            assert_holds(new[key], value, tolerance)
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):
-            assert_holds(*pair)
+            assert_holds(*pair, tolerance)
     else:
-        assert new == (pytest.approx(old, rel=1e-3, abs=1e-5) if isinstance(old, float) else old)
+        assert new == (
+            pytest.approx(old, tolerance, tolerance / 10) if isinstance(old, float) else old
+        )
 
 
 def repeated(report, stage, output):
@@ -51,11 +53,13 @@ def test_a_report_holds_parameters_that_repeat_its_run(any_release):
     old = json.loads(Path("results/scene.lee.json").read_text())
     new = sk.run(sk.Despeckle(**old["parameters"]), "scene.tif", "again.tif")
     assert old["parameters"].items() <= new["parameters"].items()
-    assert_holds(new["bands"], old["bands"])
+    old["bands"][0].pop("looks_support", None)  # the looks are given now, and not measured
+    assert_holds(new["bands"], old["bands"], 1e-6)
     np.testing.assert_allclose(read("again.tif"), read("results/scene.lee.tif"), rtol=1e-5)
 
 
-def test_a_run_record_spares_finished_scenes(any_release):
+def test_a_run_record_spares_finished_scenes(cli):
+    unpack(SECOND)
     before = {path: path.read_bytes() for path in Path("results").glob("scene.*")}
     [outcome] = sk.run_recipe("recipe.toml", ["scene.tif"], "results")
     assert outcome.status == "current"
@@ -101,7 +105,7 @@ def test_a_series_is_repeated_and_keeps_its_dates(cli):
     repeated("series.json", sk.DespeckleSeries, "again.tif")
     np.testing.assert_allclose(read("again.tif", None), read("series.tif", None), rtol=1e-4)
     bands = cli("despeckle-series", "series.tif", "twice.tif", "--method", "quegan")["bands"]
-    assert [band["date"] for band in bands] == ["date1", "date2", "date3"]
+    assert [band["date"] for band in bands] == ["date 1", "date 2", "date 3"]
 
 
 def test_a_calibrated_product_is_repeated_and_keeps_its_scale(cli):

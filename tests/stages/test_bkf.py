@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import specklekit as sk
-from specklekit.methods.bkf.filter import AmplitudeKalman
+from specklekit.methods.filters.kalman.filter import AmplitudeKalman
 from specklekit.methods.speckle.model import Speckle
 from tests.support import looks_of, read, speckle, write
 

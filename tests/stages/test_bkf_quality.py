@@ -6,7 +6,7 @@ from scipy import ndimage
 from validation import bkf as experiments
 from validation.bkf import bkf, kuan, psnr
 
-from specklekit.methods.bkf.filter import AmplitudeKalman
+from specklekit.methods.filters.kalman.filter import AmplitudeKalman
 from specklekit.methods.speckle.model import Speckle
 from tests.support import real_image, write
 

@@ -6,8 +6,8 @@ from scipy import ndimage
 from validation.bkf_restoration import BLURS, Outcome, Trial, scene
 
 import specklekit as sk
-from specklekit.methods.bkf.diagnosis import diagnose
-from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
+from specklekit.methods.filters.kalman.deblurring.speckle_under_blur import diagnose
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
 from tests.support import read, speckle, write
 
 SEED = 7  # not the one that the documented figures use

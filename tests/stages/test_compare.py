@@ -8,7 +8,7 @@ import skimage.data
 from scipy import ndimage
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
 from specklekit.plots.comparison import comparison
 from tests.support import correlation, looks_of, speckle, write
 

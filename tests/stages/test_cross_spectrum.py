@@ -12,7 +12,7 @@ from validation import sea, travel
 from validation.echoes import Radar, swell
 from validation.travel import PERIOD, RADAR, cross, turn
 
-from tests.products.sentinel1 import building
+from tests.io.products.sentinel1 import building
 from tests.support import read, real_image, speckle, write
 
 SHAPE = (256, 256)

@@ -6,7 +6,7 @@ import pytest
 import xarray
 from validation import travel
 
-from specklekit.methods.spectra import profile
+from specklekit.methods.spectra import debias_1d
 from specklekit.methods.spectra.debias import SpeckleCovariance
 from tests.support import read, speckle, write
 
@@ -49,8 +49,8 @@ def test_a_row_or_a_column_in_every_format(cli, shape):
 
 def test_white_speckle_subtracts_the_papers_constant():
     """Goldfinger eq. 47: the bias is the mean of the uncentred spectrum, over n + 1."""
-    image = profile.line_spectrum([wave(50000) * speckle(50000, 3)], 1024)
-    found = profile.debias_line(image, SpeckleCovariance(np.array([[1 / 3]])))
+    image = debias_1d.line_spectrum([wave(50000) * speckle(50000, 3)], 1024)
+    found = debias_1d.debias_line(image, SpeckleCovariance(np.array([[1 / 3]])))
     np.testing.assert_allclose(found.floor, (image.power.mean() + 1) / 4, rtol=1e-3)
     assert found.variance == pytest.approx(0.125, rel=0.05)
 

@@ -8,7 +8,7 @@ import rasterio
 
 from specklekit.parameters.despeckle import METHODS
 from tests.commands import SHAPE, wedge
-from tests.raster.test_joined_bands import covariance, gaussian, named
+from tests.image.test_joined_bands import covariance, gaussian, named
 from tests.support import looks_of, read, write
 
 WEIGHING = [name for name, method in METHODS.items() if method.weighs]

@@ -13,8 +13,8 @@ from scipy.io import netcdf_file
 from validation.protocols import decibels
 
 import specklekit as sk
+from tests.image.test_joined_bands import covariance, named
 from tests.methods.test_series import ground
-from tests.raster.test_joined_bands import covariance, named
 from tests.support import read, speckle, write
 
 SERIES = "despeckle-series"

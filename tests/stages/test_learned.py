@@ -48,14 +48,18 @@ def test_keeps_the_level_of_water_whose_noise_was_subtracted(cli, floor):
 
 def test_the_weights_are_small_enough_to_ship():
     assert (
-        len(resources.files("specklekit.methods.learned").joinpath("network.onnx").read_bytes())
+        len(
+            resources.files("specklekit.methods.filters.learned")
+            .joinpath("network.onnx")
+            .read_bytes()
+        )
         < 4e6
     )
 
 
 def test_onnxruntime_keeps_no_record_of_the_user(tmp_path):
     code = (
-        "import numpy; from specklekit.methods.learned import network;"
+        "import numpy; from specklekit.methods.filters.learned import network;"
         "network.estimate(numpy.ones((216, 216), 'f4'), 1, (0, 0))"
     )
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("ORT_", "XDG_", "CI"))}

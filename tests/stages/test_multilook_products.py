@@ -6,9 +6,9 @@ import rasterio
 from validation import multilook as experiments
 
 from specklekit.stages.multilook import design
+from tests.image.test_joined_bands import named
+from tests.io.products.sentinel1 import building
 from tests.methods.test_multilook_method import band_limited, white
-from tests.products.sentinel1 import building
-from tests.raster.test_joined_bands import named
 from tests.support import looks_of, read, real_image, write
 
 ELEMENTS = ("C11", "C12_real", "C12_imag", "C22")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import skimage.data
 
-from specklekit.methods.classic import Frost
-from specklekit.methods.nonlocal_filter import Nonlocal
-from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
+from specklekit.methods.filters.nonlocal_filter import Nonlocal
+from specklekit.methods.filters.window import Frost
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
 from specklekit.methods.speckle.model import Speckle
 from tests.support import looks_of, read, real_image, speckle, write
 

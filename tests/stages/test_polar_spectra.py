@@ -6,7 +6,7 @@ import pytest
 import xarray
 from affine import Affine
 
-from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.taper import Taper
 from specklekit.plots.captions import wave_in_words

@@ -5,10 +5,10 @@ import pytest
 from scipy import ndimage
 from validation.radiometry import FILTERS, REAL, filtered, flat_ground, harbour, real_mean_change
 
-from specklekit.methods.bkf.filter import AmplitudeKalman
-from specklekit.methods.grain import looks_of_amplitude, shown_looks
-from specklekit.methods.nonlocal_filter import Nonlocal
-from specklekit.methods.simulate.noise import Patch, SpectralBand, intensity_speckle
+from specklekit.methods.filters.kalman.filter import AmplitudeKalman
+from specklekit.methods.filters.nonlocal_filter import Nonlocal
+from specklekit.methods.filters.residual_speckle import looks_of_amplitude, shown_looks
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
 from specklekit.methods.speckle.model import Speckle
 from tests.support import looks_of, real_image, speckle
 

@@ -4,9 +4,9 @@ from scipy import ndimage
 from validation import sea, wave_filters
 
 import specklekit as sk
-from specklekit.methods.deviations import Deviations
-from specklekit.methods.wiener2d.contrast import Added
-from specklekit.methods.wiener2d.local import LocalWiener
+from specklekit.methods.common.deviations import Deviations
+from specklekit.methods.filters.wiener2d.contrast import Added
+from specklekit.methods.filters.wiener2d.filter import LocalWiener
 from tests.support import correlation, read, real_image, speckle, write
 
 

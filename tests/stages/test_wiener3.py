@@ -7,7 +7,7 @@ from scipy import signal
 from validation import sea
 
 import specklekit as sk
-from specklekit.methods.wiener3 import Predictor, compose
+from specklekit.methods.filters.wiener3.predictors import Predictor, compose
 from tests.support import correlation, read, real_image, write
 
 

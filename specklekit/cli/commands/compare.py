@@ -1,6 +1,6 @@
 """specklekit compare"""
 
-from specklekit.cli.building import stage_command
+from specklekit.cli.command_factory import stage_command
 from specklekit.jobs.reports import Report
 from specklekit.parameters.compare import Compare
 

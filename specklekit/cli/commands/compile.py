@@ -17,7 +17,7 @@ def command(shared: bool) -> None:
       specklekit compile
       specklekit compile --shared
     """
-    from specklekit.batch.warming import fill_cache
+    from specklekit.batch.precompile import fill_cache
 
     folder, count = fill_cache(shared)
     click.echo(printable(f"{count} kernels are in {folder}"))

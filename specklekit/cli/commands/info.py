@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from specklekit.cli.building import stage_command
+from specklekit.cli.command_factory import stage_command
 from specklekit.cli.console import printable
 from specklekit.jobs.reports import Report
 from specklekit.parameters.info import Info

@@ -14,7 +14,7 @@ def command(name: str | None) -> None:
       specklekit recipes
       specklekit recipes ocean-swell > my-swell.toml
     """
-    from specklekit.batch.built_in import built_in_recipe, built_in_recipes, summary
+    from specklekit.batch.recipes.built_in import built_in_recipe, built_in_recipes, summary
 
     if name is not None:
         click.echo(built_in_recipe(name).read_text(encoding="utf-8"), nl=False)

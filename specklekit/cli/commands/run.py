@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from specklekit.cli.batches import any_path, batch_options, run_batch
-from specklekit.cli.building import given
+from specklekit.cli.batch_options import any_path, batch_options, run_batch
+from specklekit.cli.command_factory import given
 from specklekit.cli.console import verbosity_options
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from specklekit.methods.blockwise import Pair
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.multilook.axis_spectrum import AxisSpectrum
 from specklekit.methods.multilook.compound import Compound
-from specklekit.methods.multilook.spectrum import AxisSpectrum
 from specklekit.methods.multilook.subbands import SubBands
 from specklekit.methods.multilook.theory import Split, fit_alpha, gaussian_looks, window
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.methods import fft
-from specklekit.methods.blockwise import BlockFilter, Pair
-from specklekit.methods.multilook.averaging import block_mean
+from specklekit.methods.common import fft
+from specklekit.methods.common.block_filter import BlockFilter, Pair
+from specklekit.methods.multilook.spatial import block_mean
 from specklekit.methods.multilook.subbands import SubBands
+from specklekit.system.errors import DataError
 
 _BATCH = 1 << 15  # samples in one call to the FFT: its buffers then stay in a core's own cache
 _WINDOW_SAMPLES = 1 << 20  # of masks held at once

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.methods.multilook.spectrum import AxisSpectrum
+from specklekit.methods.multilook.axis_spectrum import AxisSpectrum
 from specklekit.methods.multilook.theory import BEST_SHIFT, Split
+from specklekit.system.errors import DataError
 
 _LOBES = 12  # a kernel's reach, in resolution cells of its look
 _LONGEST_REACH = 1024

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from specklekit.methods.blockwise import Pair
-from specklekit.methods.simulate.noise import Patch
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.simulate.random_fields import Patch
 
 _FIELD = 44  # pixels between the centres of fields
 _TURN = np.radians(20)  # of the fields and the streets against the image's axes

@@ -6,8 +6,8 @@ sizes are shares of the scene's height and width; only the reflectors' spacing i
 
 import numpy as np
 
-from specklekit.methods.blockwise import Pair
-from specklekit.methods.simulate.noise import Patch, SpectralBand, convolve_inside
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.simulate.random_fields import Patch, SpectralBand, convolve_inside
 
 # A sonar resolves range several times more finely than along-track.
 RANGE_BAND = SpectralBand(width=0.9)

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from specklekit.methods.blockwise import Pair
-from specklekit.methods.simulate.noise import Patch
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.simulate.random_fields import Patch
 
 THESIS_SNR_DB = -12.0
 SEA_STD = 0.25

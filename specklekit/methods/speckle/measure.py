@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.methods.bins import bin_radius, whole_plane
-from specklekit.methods.speckle.flatness import CELL, FlatPatches, Roughness
-from specklekit.methods.speckle.floor import Floor, fit_floor
-from specklekit.methods.speckle.logarithm import looks_from_log_variance
+from specklekit.methods.speckle.flat_areas import CELL, FlatPatches, Roughness
+from specklekit.methods.speckle.log_statistics import looks_from_log_variance
 from specklekit.methods.speckle.model import Speckle
+from specklekit.methods.speckle.spectral_floor import Floor, fit_floor
+from specklekit.methods.spectra.bins import bin_radius, whole_plane
+from specklekit.system.errors import DataError
 
 _SIDE = 32
 _ENOUGH = 2048  # pixels; with fewer in patches of one side, smaller ones are tried

@@ -1,1 +1,1 @@
-"""Image spectra: averaging, removing the speckle bias, and finding waves."""
+"""Image spectra and cross-spectra: averaging them, and removing the speckle bias."""

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from specklekit.methods.spectra.azimuth_looks import Looks
 from specklekit.methods.spectra.debias import Debiased
-from specklekit.methods.spectra.hills import bins_about
-from specklekit.methods.spectra.looks import Looks
-from specklekit.methods.spectra.peaks import Peak, find_peaks, strongest
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.spectra.welch import Spectrum
+from specklekit.methods.waves.peak_fitting import bins_about
+from specklekit.methods.waves.peaks import Peak, find_peaks, strongest
 
 SIGNIFICANT = 3.0  # standard errors: a still pattern passes once in 370
 _NARROWEST = 1.5  # bins; the weights about a peak must be wider than the taper's own blur

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods import fft
-from specklekit.methods.bins import whole_plane
-from specklekit.methods.jit import kernel
+from specklekit.compiled import kernel
+from specklekit.methods.common import fft
+from specklekit.methods.spectra.azimuth_looks import Looks
+from specklekit.methods.spectra.bins import whole_plane
 from specklekit.methods.spectra.cross import CrossSpectrum
-from specklekit.methods.spectra.looks import Looks
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.spectra.welch import LEAST_COVER, cut_segments, is_shore
 

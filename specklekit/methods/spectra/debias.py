@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.bins import bin_radius
-from specklekit.methods.jit import kernel
-from specklekit.methods.speckle.floor import Floor, fit_floor
+from specklekit.compiled import kernel
 from specklekit.methods.speckle.model import Speckle
+from specklekit.methods.speckle.spectral_floor import Floor, fit_floor
+from specklekit.methods.spectra.bins import bin_radius
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.spectra.welch import Spectrum
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods.geometry import PixelGeometry
+from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.taper import Taper
 
 DIRECTIONS, WAVELENGTHS = 72, 60

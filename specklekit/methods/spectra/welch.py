@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specklekit.methods import fft
-from specklekit.methods.bins import whole_plane
-from specklekit.methods.jit import kernel
+from specklekit.compiled import kernel
+from specklekit.methods.common import fft
+from specklekit.methods.spectra.bins import whole_plane
 from specklekit.methods.spectra.taper import Taper
 
 LEAST_COVER = 0.7  # of a segment's weight on valid pixels; below it the gaps would shape the result

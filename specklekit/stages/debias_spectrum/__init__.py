@@ -2,19 +2,19 @@
 
 import logging
 
-from specklekit.jobs import spectra, spectrum_files
+from specklekit.image.band import Band
 from specklekit.jobs.filtering import title
-from specklekit.jobs.grid_files import GridResult, write_grids
 from specklekit.jobs.job import Job
-from specklekit.jobs.land import open_land
 from specklekit.jobs.reports import Report
-from specklekit.jobs.spectrum_files import Plane
+from specklekit.jobs.result_files import GridResult, write_grids
+from specklekit.jobs.sea import spectra, spectrum_variables
+from specklekit.jobs.sea.mask_option import open_land
+from specklekit.jobs.sea.spectrum_variables import Plane
 from specklekit.methods.spectra.debias import SpeckleCovariance, debias, measure_covariance
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.welch import Spectrum
 from specklekit.parameters.debias_spectrum import DebiasSpectrum
 from specklekit.plots.captions import wave_in_words
-from specklekit.raster.band import Band
 from specklekit.stages.debias_spectrum import models, profiles
 
 log = logging.getLogger(__name__)
@@ -52,18 +52,18 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
             "speckle_floor": Plane(spectrum.floor, models.FLOOR),
         }
         results.append(
-            spectrum_files.Wavenumbers(image.taper, geometry).result(band.number, planes)
+            spectrum_variables.Wavenumbers(image.taper, geometry).result(band.number, planes)
         )
-        spectrum_files.add_peaks(results[-1], described, spectrum_files.PEAK_KEYS)
+        spectrum_variables.add_peaks(results[-1], described, spectrum_variables.PEAK_KEYS)
         if grid:
-            polar.append(spectrum_files.polar_result(band.number, grid, planes))
+            polar.append(spectrum_variables.polar_result(band.number, grid, planes))
         if parameters.plot and len(results) == 1:
             from specklekit.plots.spectra import debiased_spectrum
 
             job.save(debiased_spectrum(spectrum, peaks, geometry, title(job), grid))
     write_grids(job, results)
     if polar:
-        spectrum_files.write_polar(job, polar)
+        spectrum_variables.write_polar(job, polar)
     return reports
 
 

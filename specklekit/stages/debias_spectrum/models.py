@@ -3,15 +3,15 @@
 import logging
 from collections.abc import Callable
 
-from specklekit.jobs.counterparts import measurable_pair, open_counterpart, scale_is_guessed
+from specklekit.image.band import Band
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
+from specklekit.jobs.second_inputs import measurable_pair, open_counterpart, scale_is_guessed
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.spectra.debias import SpeckleCovariance, contrast
-from specklekit.methods.spectra.profile import LineSpectrum
+from specklekit.methods.spectra.debias_1d import LineSpectrum
 from specklekit.methods.spectra.welch import Spectrum
 from specklekit.parameters.debias_spectrum import DebiasSpectrum
-from specklekit.raster.band import Band
 
 log = logging.getLogger(__name__)
 

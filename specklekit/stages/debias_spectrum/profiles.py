@@ -4,29 +4,29 @@ import logging
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs import spectra, spectrum_files
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
 from specklekit.jobs.filtering import title
-from specklekit.jobs.grid_files import GridResult, write_grids
 from specklekit.jobs.job import Job, about
-from specklekit.jobs.land import open_land, without_land
 from specklekit.jobs.reports import Report
-from specklekit.methods.geometry import PixelGeometry
-from specklekit.methods.spectra import profile
+from specklekit.jobs.result_files import GridResult, write_grids
+from specklekit.jobs.sea import spectra, spectrum_variables
+from specklekit.jobs.sea.mask_option import open_land, without_land
+from specklekit.methods.common.pixel_geometry import PixelGeometry
+from specklekit.methods.spectra import debias_1d
 from specklekit.methods.spectra.debias import SpeckleCovariance
-from specklekit.methods.spectra.peaks import Peak
-from specklekit.methods.spectra.profile import LineSpectrum
+from specklekit.methods.spectra.debias_1d import LineSpectrum
+from specklekit.methods.waves.peaks import Peak
 from specklekit.parameters.debias_spectrum import DebiasSpectrum
 from specklekit.plots.captions import length_in_words
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
 from specklekit.stages.debias_spectrum import models
+from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 
 # A line shows how far apart the crests cross it, and nothing of their direction.
 _UNKNOWN = ("image_direction_deg", "bearing_deg", "spread_deg", "direction_error_deg")
-_PEAK_KEYS = [key for key in spectrum_files.PEAK_KEYS if key not in _UNKNOWN]
+_PEAK_KEYS = [key for key in spectrum_variables.PEAK_KEYS if key not in _UNKNOWN]
 
 
 def run(job: Job[DebiasSpectrum]) -> list[Report]:
@@ -43,11 +43,11 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
         whole = Box(0, 0, *band.shape)
         line = without_land(band.read(whole, "intensity"), whole, land).ravel()
         with about(band):
-            image = profile.line_spectrum([line], segment)
+            image = debias_1d.line_spectrum([line], segment)
         segment = image.taper.side
         speckle = models.chosen(parameters, _measure(image, targets(band), axis))
-        spectrum = profile.debias_line(image, speckle)
-        peaks = profile.find_line_peaks(spectrum, axis, spectra.longest_wave(geometry))
+        spectrum = debias_1d.debias_line(image, speckle)
+        peaks = debias_1d.find_line_peaks(spectrum, axis, spectra.longest_wave(geometry))
         described = [spectra.describe_peak(p, geometry) | dict.fromkeys(_UNKNOWN) for p in peaks]
         report = models.report(job, band, image, speckle, spectrum.variance, described)
         along = speckle.neighbour_correlation[1]
@@ -55,7 +55,7 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
         for peak in peaks:
             apart = length_in_words(peak.frequency, geometry)
             log.info("%s: crests %s apart along the line", band.name, apart)
-        axes = spectrum_files.Wavenumbers(image.taper, geometry)
+        axes = spectrum_variables.Wavenumbers(image.taper, geometry)
         results.append(_result(band.number, axes, axis, spectrum))
         _add_peaks(results[-1], axis, peaks, described)
         if parameters.plot and len(results) == 1:
@@ -69,18 +69,18 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
 def _measure(image: LineSpectrum, target: Band | None, axis: int) -> SpeckleCovariance:
     """A uniform target may be a line, or an image whose lines along `axis` are used."""
     if target is None:
-        return profile.measure_line_covariance(image)
+        return debias_1d.measure_line_covariance(image)
     if min(target.shape) == 1:
         lines = [target.read(Box(0, 0, *target.shape), "intensity").ravel()]
     else:  # every eighth, so that their speckle is independent
         lines = [x for tile in target.sample("intensity") for x in (tile if axis else tile.T)[::8]]
     with about(target):
         side = min(max(map(len, lines)), 256)
-        return profile.uniform_line_covariance(profile.line_spectrum(lines, max(side, 16)))
+        return debias_1d.uniform_line_covariance(debias_1d.line_spectrum(lines, max(side, 16)))
 
 
 def _result(
-    band: int, axes: spectrum_files.Wavenumbers, axis: int, spectrum: LineSpectrum
+    band: int, axes: spectrum_variables.Wavenumbers, axis: int, spectrum: LineSpectrum
 ) -> GridResult:
     result = GridResult(band, {}, ("density", "standard_error"))
     axes.add_axis(result, axis)
@@ -90,16 +90,16 @@ def _result(
         ("speckle_floor", np.asarray(spectrum.floor), models.FLOOR),
     ):
         result.variables[name] = axes.cut(power, axis, meaning)
-        spectrum_files.add_cut(result, name, axis, result.variables[name])
+        spectrum_variables.add_cut(result, name, axis, result.variables[name])
     return result
 
 
 def _add_peaks(result: GridResult, axis: int, peaks: list[Peak], described: list[Report]) -> None:
     """In the CSV form, a peak stands on the line of the positive wavenumber that is nearest."""
-    spectrum_files.add_peaks(result, described, _PEAK_KEYS)
-    columns = result.cuts[spectrum_files.ALONG[axis]]
+    spectrum_variables.add_peaks(result, described, _PEAK_KEYS)
+    columns = result.cuts[spectrum_variables.ALONG[axis]]
     side = len(columns["density"])
     lines = [side // 2 + round(side / peak.wavelength) for peak in peaks]
-    for name in ("peak", *map(spectrum_files.peak_name, _PEAK_KEYS)):
+    for name in ("peak", *map(spectrum_variables.peak_name, _PEAK_KEYS)):
         columns[name] = np.full(side, np.nan)
         columns[name][lines] = result.variables[name].values[: len(peaks)]

@@ -1,17 +1,16 @@
 """despeckle: measure what the chosen filter needs, then apply it block by block.
 
-A method is a row of `parameters.despeckle.METHODS`, which names a function in this package.
+A method is a row of `parameters.despeckle.METHODS`, which names a function in `designs`.
 """
 
 import functools
-import importlib
 
 from specklekit.jobs.filtering import Design, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.parameters.despeckle import METHODS, Despeckle
-from specklekit.stages.despeckle.matrices import filter_matrices
-from specklekit.stages.despeckle.windows import keeping_mean
+from specklekit.stages.despeckle import designs
+from specklekit.stages.despeckle.covariance import filter_matrices
 
 _IDLE = {
     "damping": "--damping is for frost, and has no effect on {}",
@@ -26,14 +25,12 @@ def run(job: Job[Despeckle]) -> list[Report]:
     for name, message in _IDLE.items():
         if name not in method.uses and getattr(given, name) != getattr(Despeckle, name):
             job.warn(message.format(given.method))
-    module, function = method.design.split(".")
-    designer = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-    design: Design = functools.partial(designer, job)
+    design: Design = functools.partial(getattr(designs, method.design), job)
     domain = noise_domain(
         job, speckle_given=given.speckle_std is not None, linear_given=bool(given.noise_std)
     )
     if job.source.matrices:
         return filter_matrices(job, design)
     if given.keep_mean and "keep_mean" in method.uses:
-        design = keeping_mean(design)
+        design = designs.keeping_mean(design)
     return filter_bands(job, design, domain)

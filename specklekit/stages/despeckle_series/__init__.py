@@ -4,17 +4,22 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from specklekit.engine.disk_planes import Plane, Store, temporary_store
+from specklekit.image.scales import SCALE_TAG, from_intensity
+from specklekit.image.views import TrueGrid
+from specklekit.io.writing.geotiff import ImageWriter
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import Pair
+from specklekit.methods.common.block_filter import Pair
 from specklekit.parameters.despeckle_series import DespeckleSeries
-from specklekit.raster.image_writer import ImageWriter
-from specklekit.raster.scales import SCALE_TAG, from_intensity
-from specklekit.raster.views import TrueGrid
-from specklekit.stages.despeckle_series import passes, survey
+from specklekit.stages.despeckle_series import date_statistics, passes
 from specklekit.stages.despeckle_series.dates import from_files, from_one_file
-from specklekit.stages.despeckle_series.layers import AnyDate, Layer, layers_of, on_stored_grid
-from specklekit.stages.despeckle_series.planes import Plane, Store, temporary_store
+from specklekit.stages.despeckle_series.prepared_dates import (
+    AnyDate,
+    Layer,
+    layers_of,
+    on_stored_grid,
+)
 
 _PREVIEW = 512
 
@@ -48,8 +53,8 @@ def _filter_series(
     """Write the dates. Return the despeckled mean, if it is wanted or the method made it."""
     by_ratio, clean = job.parameters.method == "ratio", None
     if by_ratio or mean_wanted:
-        survey.measure_speckle(job, layers)
-    fresh = survey.compare_dates(job, layers)
+        date_statistics.measure_speckle(job, layers)
+    fresh = date_statistics.compare_dates(job, layers)
     if by_ratio or mean_wanted:
         clean, speckle = passes.clean_mean(job, layers, store, shape, fresh)
         for layer in layers:
@@ -61,7 +66,7 @@ def _filter_series(
     result = store.plane("a filtered date", shape)
     for layer in passes.filtered(job, layers, method, result):
         _write_date(layer, passes.finished(layer, result, restore=by_ratio))
-        survey.report_looks(job, layer)
+        date_statistics.report_looks(job, layer)
     return clean
 
 

@@ -10,18 +10,18 @@ from typing import NoReturn
 
 import numpy as np
 
-from specklekit._errors import DataError, UsageError
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
+from specklekit.image.grid import Grid
+from specklekit.image.scales import to_intensity
+from specklekit.image.source import Source
+from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.jobs.common_grid import common_grid
 from specklekit.jobs.filtering import copy_band, output_scale
 from specklekit.jobs.job import Job, label_like, lasting_tags
 from specklekit.jobs.reports import Report
 from specklekit.parameters.options import PathLike
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
-from specklekit.raster.grid import Grid
-from specklekit.raster.image_writer import ImageWriter
-from specklekit.raster.scales import to_intensity
-from specklekit.raster.source import Source
-from specklekit.stages.despeckle_series.grids import common_grid
+from specklekit.system.errors import DataError, UsageError
 
 _POLARISATION = re.compile(r"(?<![a-z])[hv]{2}(?![a-z])", re.IGNORECASE)
 _FILES_PER_DATE = 5  # the input, the output, its lock, and some to spare

@@ -1,36 +1,32 @@
 """The passes over a series: what the dates share is found once, and then each is filtered."""
 
-import contextlib
 import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs.balance import change_db
+from specklekit.engine.disk_planes import Plane, Store
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box, tiles
 from specklekit.jobs.job import Job
-from specklekit.methods import mean_keeping
-from specklekit.methods.blockwise import Pair
-from specklekit.methods.learned import Learned
-from specklekit.methods.series import quegan, ratio, temporal_mean
-from specklekit.methods.speckle.measure import measure_speckle
+from specklekit.jobs.mean_change import MeanChange
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.filters import mean_restoration
+from specklekit.methods.filters.learned import Learned
+from specklekit.methods.filters.series import quegan, ratio, temporal_mean
 from specklekit.methods.speckle.model import Speckle
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box, tiles
-from specklekit.stages.despeckle_series.layers import Layer
-from specklekit.stages.despeckle_series.planes import Plane, Store
+from specklekit.stages.despeckle_series.prepared_dates import Layer
+from specklekit.system.errors import DataError
 
 #: Filters one date, at the series' level, within a box that starts on the network's lattice.
 DateFilter = Callable[[Layer, Box], np.ndarray]
 
 _PLANE_BYTES = 24  # for each pixel, beside the network's: a date, the mean and their ratio
-_RESTORING = (mean_keeping.REACH,) * 2
+_RESTORING = (mean_restoration.REACH,) * 2
 # Small enough for two threads beside the fullest cache, so that a long series is no slower.
 _NETWORK_BLOCK = (512, 512)
-_WELL_COVERED = 0.75  # of the usual number of dates
 
 
 def clean_mean(
@@ -50,7 +46,13 @@ def clean_mean(
 
     _average(job, shape, average, temporal_mean.HALO)
     single = sorted((layer.speckle for layer in layers), key=lambda s: s.looks)[len(layers) // 2]
-    speckle, usual = _speckle_of_mean(mean, worth, single, fresh)
+    sample = mean.sample_boxes("intensity", 256, 25)
+    speckle, usual = temporal_mean.measure_speckle_of_mean(
+        [tile for _, tile in sample],
+        [worth.read(box, "stored") for box, _ in sample],
+        single,
+        fresh,
+    )
     method = Learned(speckle, shape)
 
     def despeckle(box: Box) -> None:
@@ -128,7 +130,7 @@ def finished(layer: Layer, result: Plane, *, restore: bool) -> Iterator[tuple[Pa
     `restore` gives it the date's local means. Smoothing a ratio loses a few percent of them,
     because the ratio is high where the despeckled mean kept a part of the date's speckle.
     """
-    prepared, totals = layer.prepared, np.zeros(2)
+    prepared, change = layer.prepared, MeanChange()
     level = _typical(prepared.band) / layer.gain
     for part in filter(
         None, (box.overlap(layer.place) for box in tiles(result.shape, (512, 1024)))
@@ -146,31 +148,9 @@ def finished(layer: Layer, result: Plane, *, restore: bool) -> Iterator[tuple[Pa
                 f"{layer.stored.name}: the result overflows; check --scale and --nodata"
             )
         after = np.where(valid, np.maximum(after, np.float32(prepared.floor)), np.nan)
-        totals += np.nansum([before, after], axis=(1, 2), dtype=float)
+        change.add(before, after)
         yield part.origin, after
-    layer.date.report["mean_change_db"] = change_db(*totals)
-
-
-def _speckle_of_mean(
-    mean: Plane, worth: Plane, single: Speckle, fresh: float | None
-) -> tuple[Speckle, float]:
-    """Measure where most dates are present; return the speckle, and their number there.
-
-    The looks are measured on the mean itself, and from the differences between dates. Texture
-    lowers the first figure far more than the second, and raises neither, so the greater holds.
-    """
-    sample = mean.sample_boxes("intensity", 256, 25)
-    counts = [worth.read(box, "stored") for box, _ in sample]
-    every = np.concatenate([count[~np.isnan(count)] for count in counts])
-    least = _WELL_COVERED * np.quantile(every, 0.75)
-    usual = float(np.median(every[every >= least]))
-    tiles = [np.where(n >= least, t, np.nan) for (_, t), n in zip(sample, counts, strict=True)]
-    found = [single.looks]
-    if fresh is not None:
-        found.append(temporal_mean.looks_from_pairs(single.looks, fresh, usual))
-    with contextlib.suppress(DataError):  # too small to measure
-        found.append(measure_speckle(tiles).looks)
-    return replace(single, looks=max(found)), usual
+    layer.date.report["mean_change_db"] = change.decibels
 
 
 def _restored(
@@ -179,7 +159,7 @@ def _restored(
     """Return a box of an estimate with the observed local means."""
     wider = box.grown(_RESTORING)
     planes = observed(wider), estimate.read(wider, "stored")
-    return mean_keeping.keep_mean(*planes, level, wider.origin)[box.within(wider)]
+    return mean_restoration.keep_mean(*planes, level, wider.origin)[box.within(wider)]
 
 
 def _typical(band: Band) -> float:

@@ -2,20 +2,20 @@
 
 from typing import cast
 
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
+from specklekit.image.scales import to_intensity
+from specklekit.io.writing.geotiff import ImageWriter
 from specklekit.jobs.filtering import output_scale, title
 from specklekit.jobs.job import Job, about
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import Pair
+from specklekit.methods.common.block_filter import Pair
 from specklekit.parameters.multilook import Multilook
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
-from specklekit.raster.image_writer import ImageWriter
-from specklekit.raster.scales import to_intensity
 from specklekit.stages.multilook.averaging import average, carry_over
 from specklekit.stages.multilook.compounding import compound, sub_look_layers
+from specklekit.stages.multilook.covariance import average_matrix
 from specklekit.stages.multilook.design import Design, design_bands
-from specklekit.stages.multilook.layers import Layer
-from specklekit.stages.multilook.matrices import average_matrix
+from specklekit.stages.multilook.output_bands import Layer
 
 _PREVIEW = 512
 _UNKNOWN: Report = dict.fromkeys(

@@ -4,27 +4,27 @@ import math
 
 import numpy as np
 
+from specklekit.image.band import Band
 from specklekit.jobs.filtering import output_scale
 from specklekit.jobs.job import Job, label_like
+from specklekit.jobs.mean_change import MeanChange
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import Pair
-from specklekit.methods.multilook.averaging import BlockMaximum, BlockMean, block_looks
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.multilook.spatial import BlockMaximum, BlockMean, block_looks
 from specklekit.parameters.multilook import Multilook
-from specklekit.raster.band import Band
-from specklekit.stages.multilook.layers import Layer, speckle_before_and_after, write
-from specklekit.stages.multilook.means import Means
+from specklekit.stages.multilook.output_bands import Layer, speckle_before_and_after, write
 
 _MOST_CLASSES = 16
 
 
 def average(job: Job[Multilook], band: Band, layer: Layer, size: Pair) -> Report:
     job.check_domain(band, "intensity")
-    means = write(job, band, BlockMean(size), "intensity", [layer])
-    return describe_average(job, band, layer, size, means)
+    change = write(job, band, BlockMean(size), "intensity", [layer])
+    return describe_average(job, band, layer, size, change)
 
 
 def describe_average(
-    job: Job[Multilook], band: Band, layer: Layer, size: Pair, means: Means
+    job: Job[Multilook], band: Band, layer: Layer, size: Pair, change: MeanChange
 ) -> Report:
     """Report on a band whose block means are written."""
     before, after = speckle_before_and_after(job, band, layer)
@@ -35,7 +35,7 @@ def describe_average(
         "looks_measured": after and after.looks,
         "looks_before": before and before.looks,
         "resolution_loss_nominal": math.sqrt(math.prod(size)),
-        "mean_change_db": means.change_db,
+        "mean_change_db": change.decibels,
     }
 
 

@@ -5,20 +5,20 @@ import itertools
 import logging
 import math
 
-from specklekit import _limits
-from specklekit._errors import DataError, UsageError
+from specklekit.image.band import Band
 from specklekit.jobs.filtering import output_scale
 from specklekit.jobs.job import Job, label_like
 from specklekit.jobs.reports import Report
-from specklekit.methods.blockwise import Pair
+from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.multilook import analysis
 from specklekit.methods.multilook.compound import Compound
 from specklekit.methods.multilook.subbands import SubBands
 from specklekit.methods.multilook.theory import gaussian_looks
 from specklekit.parameters.multilook import Multilook
-from specklekit.raster.band import Band
 from specklekit.stages.multilook.design import Axes, Design, split_axes, swath_at
-from specklekit.stages.multilook.layers import Layer, speckle_before_and_after, write
+from specklekit.stages.multilook.output_bands import Layer, speckle_before_and_after, write
+from specklekit.system import limits
+from specklekit.system.errors import DataError, UsageError
 
 log = logging.getLogger(__name__)
 
@@ -40,9 +40,9 @@ def sub_look_layers(
     names = split_axes(job.parameters)
     looks = next(iter(designs.values())).axes[min(names)].split.looks
     labels = [[f"{name} look {n + 1}" for n in range(looks)] for name in names.values()]
-    if (count := len(designs) * looks ** len(names)) > _limits.BANDS:
+    if (count := len(designs) * looks ** len(names)) > limits.BANDS:
         raise UsageError(
-            f"--sub-looks would need {count} bands, past the limit of {_limits.BANDS}; "
+            f"--sub-looks would need {count} bands, past the limit of {limits.BANDS}; "
             "lower --looks or leave it out"
         )
     writer = job.image(path, job.source.grid.decimated(decimation), count)
@@ -62,7 +62,7 @@ def compound(
     keep_looks, axes = len(layers) > 1, design.axes
     methods = {name: Compound(own, decimation, keep_looks) for name, own in design.swaths.items()}
     main = next(iter(methods))
-    means = write(job, band, methods[main], "complex", layers, methods)
+    change = write(job, band, methods[main], "complex", layers, methods)
     before, after = speckle_before_and_after(job, band, layers[0])
     split = axes[min(axes)].split
     details = [
@@ -84,7 +84,7 @@ def compound(
         "looks_measured": after and after.looks,
         "looks_before": before and before.looks,
         "resolution_loss_nominal": split.nominal_loss,
-        "mean_change_db": means.change_db,
+        "mean_change_db": change.decibels,
         "axes": details,
         "trade_off": [dataclasses.asdict(trade) for trade in trades],
     }

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from specklekit._errors import DataError
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
 from specklekit.jobs.job import Job, about
-from specklekit.methods.multilook.drift import harmless_drift, measure_drift
-from specklekit.methods.multilook.spectrum import LONGEST_LINE, AxisSpectrum, measure_spectrum
+from specklekit.methods.multilook.axis_spectrum import LONGEST_LINE, AxisSpectrum, measure_spectrum
+from specklekit.methods.multilook.centre_drift import harmless_drift, measure_drift
 from specklekit.methods.multilook.subbands import SubBands, split_for_loss
 from specklekit.methods.multilook.theory import BEST_SHIFT, Split
 from specklekit.parameters.multilook import Multilook
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
-from specklekit.stages.multilook.layers import SAMPLE_TILES
+from specklekit.stages.multilook.output_bands import SAMPLE_TILES
+from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 

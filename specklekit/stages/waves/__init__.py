@@ -6,22 +6,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from specklekit.jobs import spectra
-from specklekit.jobs.cross_spectra import NO_TRAVEL
+from specklekit.image import geolocation
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
+from specklekit.image.scales import from_intensity
+from specklekit.io.gdal.land_masks import Land
 from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job
-from specklekit.jobs.land import open_land
 from specklekit.jobs.reports import Report
-from specklekit.methods.spectra.backdrop import cell_means
+from specklekit.jobs.sea import spectra
+from specklekit.jobs.sea.cross_spectra import NO_TRAVEL
+from specklekit.jobs.sea.mask_option import open_land
 from specklekit.methods.spectra.debias import debias, measure_covariance
-from specklekit.methods.spectra.peaks import Peak
+from specklekit.methods.waves.background_level import cell_means
+from specklekit.methods.waves.peaks import Peak
 from specklekit.parameters.waves import Waves
 from specklekit.plots.captions import wave_in_words
-from specklekit.raster import ground
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
-from specklekit.raster.land import Land
-from specklekit.raster.scales import from_intensity
 from specklekit.stages.waves.records import records
 from specklekit.stages.waves.scanning import Findings, MapPlan, plan_map, scan
 from specklekit.stages.waves.tables import wave_table
@@ -43,7 +43,7 @@ def run(job: Job[Waves]) -> list[Report]:
         )
     if (
         job.output.suffix.lower() == ".geojson"
-        and ground.lonlat(job.source.grid, *np.zeros((2, 1))) is None
+        and geolocation.lonlat(job.source.grid, *np.zeros((2, 1))) is None
     ):
         job.warn(f"{job.source.name}: has no place on the Earth, so the GeoJSON is in pixels")
     with job.outputs.writing(job.output) as draft, wave_table(draft) as add:

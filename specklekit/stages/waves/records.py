@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from specklekit.jobs import spectra
-from specklekit.jobs.cross_spectra import NO_TRAVEL, LookPlan
+from specklekit.image import geolocation
+from specklekit.image.band import Band
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.geometry import PixelGeometry
-from specklekit.methods.spectra.cells import wave_period
+from specklekit.jobs.sea import spectra
+from specklekit.jobs.sea.cross_spectra import NO_TRAVEL, LookPlan
+from specklekit.methods.common.pixel_geometry import PixelGeometry
+from specklekit.methods.waves.sea_state import wave_period
 from specklekit.parameters.waves import Waves
-from specklekit.raster import ground
-from specklekit.raster.band import Band
 from specklekit.stages.waves.scanning import Found
 
 
@@ -28,9 +28,9 @@ def records(
         [np.add(one.box.origin, np.divide(one.box.shape, 2)) for one in found]
     ).T
     unknown = np.full((2, len(found)), np.nan)
-    places = ground.lonlat(grid, rows, columns)
+    places = geolocation.lonlat(grid, rows, columns)
     places = unknown if places is None else places
-    mapped = unknown if grid.transform is None else ground.map_position(grid, rows, columns)
+    mapped = unknown if grid.transform is None else geolocation.map_position(grid, rows, columns)
     for index, geometry in enumerate(job.source.geometries(rows, columns)):
         position = rows[index], columns[index], *mapped[:, index], *places[:, index]
         record = dict(zip(("row", "col", "x", "y", "longitude", "latitude"), position, strict=True))

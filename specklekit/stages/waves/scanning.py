@@ -5,21 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs import spectra
-from specklekit.jobs.cross_spectra import LookPlan, plan_looks
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box, tiles
+from specklekit.io.gdal.land_masks import Land
 from specklekit.jobs.job import Job
-from specklekit.methods.spectra.cells import Cell, Survey, longest_in, segment_for_cell
+from specklekit.jobs.sea import spectra
+from specklekit.jobs.sea.cross_spectra import LookPlan, plan_looks
 from specklekit.methods.spectra.cross import Travel
 from specklekit.methods.spectra.cross_sums import CrossSum
 from specklekit.methods.spectra.debias import Debiased, debias, measure_covariance
-from specklekit.methods.spectra.peaks import find_peaks
-from specklekit.methods.spectra.planning import Estimator
+from specklekit.methods.spectra.segment_choice import Estimator
 from specklekit.methods.spectra.welch import PowerSum
+from specklekit.methods.waves.peaks import find_peaks
+from specklekit.methods.waves.sea_state import Cell, Survey, longest_in, segment_for_cell
 from specklekit.parameters.waves import Waves
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box, tiles
-from specklekit.raster.land import Land
+from specklekit.system.errors import DataError
 
 _LEAST_SEA = 0.5  # of a cell's pixels
 _LOOKS = 3

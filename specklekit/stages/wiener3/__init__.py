@@ -5,18 +5,24 @@ import math
 
 import numpy as np
 
-from specklekit._errors import DataError
-from specklekit.jobs import spectra
+from specklekit.image.band import Band
+from specklekit.image.boxes import Box
 from specklekit.jobs.filtering import filter_bands, preview, title
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.autocorrelation import noise_extent
-from specklekit.methods.wiener3 import Layout, PredictiveFilter, Predictor, SampleSpectrum, compose
+from specklekit.jobs.sea import spectra
+from specklekit.methods.filters.wiener3.autocorrelation import noise_extent
+from specklekit.methods.filters.wiener3.predictors import (
+    Layout,
+    PredictiveFilter,
+    Predictor,
+    SampleSpectrum,
+    compose,
+)
 from specklekit.parameters.wiener3 import Wiener3
-from specklekit.raster.band import Band
-from specklekit.raster.blocks import Box
-from specklekit.stages.wiener3.advice import advise
+from specklekit.stages.wiener3.design_warnings import advise
 from specklekit.stages.wiener3.tables import write_tables
+from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 

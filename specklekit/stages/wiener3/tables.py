@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from specklekit.jobs.job import Job
-from specklekit.jobs.spectrum_files import ALONG
-from specklekit.methods.wiener3 import Predictor
+from specklekit.jobs.sea.spectrum_variables import ALONG
+from specklekit.methods.filters.wiener3.predictors import Predictor
 from specklekit.parameters.wiener3 import Wiener3
 
 

@@ -1,0 +1,1 @@
+"""Reading recipes. The built-in ones are the TOML files here."""

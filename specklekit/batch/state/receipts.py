@@ -1,0 +1,155 @@
+"""What an output folder remembers between runs: how each file was made, and who is at work.
+
+A receipt only ever saves work. One that is missing, torn or of another format means "stale".
+"""
+
+import hashlib
+import json
+import os
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from specklekit._version import VERSION
+from specklekit.batch.scenes import Scene, Task
+from specklekit.batch.state.revisions import REVISION, signed_settings, why_outdated
+from specklekit.batch.state.run_log import FORMAT, STATE_FOLDER, Record, writing
+from specklekit.io.products import product_files
+from specklekit.jobs.reports import plain
+from specklekit.system.locks import locked
+
+#: A file's size and time of change, or None where there is no file.
+Stamp = list[int] | None
+
+
+def stamp(path: Path) -> Stamp:
+    """Return what changes when a file does. Reading a whole archive to hash it would take hours."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return [status.st_size, status.st_mtime_ns]
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """The receipts and locks of one output folder."""
+
+    out_dir: Path
+
+    @property
+    def folder(self) -> Path:
+        """Where they are kept, along with temporary images."""
+        return self.out_dir / STATE_FOLDER
+
+    def create(self) -> None:
+        """Make the folders, which proves before any work that they can be made."""
+        with writing(self.out_dir):
+            for name in ("receipts", "locks"):
+                (self.folder / name).mkdir(parents=True, exist_ok=True)
+
+    def lock(self, scene: Scene, wait: bool) -> AbstractContextManager[None]:
+        """Return the lock on a scene's outputs, which a dead holder does not keep."""
+        name = self._relative(min(scene.outputs, default=scene.input.path))
+        return locked(self.folder / "locks" / _digest(name), wait=wait)
+
+    def due(self, scene: Scene, force: bool = False) -> dict[int, str]:
+        """Return the steps that must run for a scene, each with the reason."""
+        reasons: dict[int, str] = {}
+        for task in reversed(scene.tasks):
+            number = task.step.number
+            readers = [t.step.number for t in scene.tasks if t.step.source == number]
+            wanted = task.written or not readers  # for itself, and not just as a way to the next
+            if wanted and (reason := "forced" if force else self._why_stale(scene, task)):
+                reasons[number] = reason
+            if not task.step.output and (waiting := [n for n in readers if n in reasons]):
+                reasons.setdefault(number, f"needed by stage {waiting[0]}")
+        return reasons
+
+    def reserve(self, task: Task) -> None:
+        """Mark a task's files as outputs before they exist, in case the run dies with them made."""
+        for path in task.written.values():
+            with writing(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                self._receipt_of(path).touch()
+
+    def is_output(self, path: Path) -> bool:
+        """Whether some run has written this file."""
+        return self._receipt_of(path).exists()
+
+    def sign(self, scene: Scene, task: Task, sources: dict[Path, Stamp], entry: Record) -> None:
+        """Write the receipt for a finished task; `sources` were stamped before it began."""
+        receipt = {
+            "format": FORMAT,
+            "version": VERSION,
+            "revision": REVISION,
+            "input": self._input_name(scene),
+            "parameters": self._parameters(scene, task),
+            "sources": {self._relative(path): found for path, found in sources.items()},
+            "outputs": {self._relative(path): stamp(path) for path in task.written.values()},
+            "entry": entry,
+        }
+        with writing(path := self._receipt_for(scene, task)):
+            path.write_text(json.dumps(receipt), encoding="ascii")
+
+    def entry(self, scene: Scene, task: Task) -> Record:
+        """Return what the record said of a task when it last ran."""
+        return self._receipt(scene, task).get("entry", {})
+
+    def _why_stale(self, scene: Scene, task: Task) -> str | None:
+        if not (receipt := self._receipt(scene, task)):
+            return "new"
+        parts = product_files(scene.input.name)
+        stages = [other.step.stage for other in scene.lineage(task)]
+        if reason := why_outdated(receipt, stages, bool(parts)):
+            return reason
+        if receipt["input"] != self._input_name(scene):
+            return "input changed"
+        if receipt["parameters"] != self._parameters(scene, task):
+            return "parameters changed"
+        for name, then in receipt["sources"].items():
+            if stamp(self.out_dir / name) != then:
+                return f"{Path(name).name} changed"
+        for path in parts:
+            if self._relative(path) not in receipt["sources"]:
+                return f"{path.name} is new"
+        for path in task.written.values():
+            if (now := stamp(path)) != receipt["outputs"].get(self._relative(path), "unknown"):
+                return f"{path.name} {'changed' if now else 'is missing'}"
+        return None
+
+    def _receipt(self, scene: Scene, task: Task) -> dict[str, Any]:
+        try:
+            receipt = json.loads(self._receipt_for(scene, task).read_bytes())
+        except (OSError, ValueError):
+            return {}
+        return receipt if isinstance(receipt, dict) and receipt.get("format") == FORMAT else {}
+
+    def _receipt_for(self, scene: Scene, task: Task) -> Path:
+        """Receipts go by output, so that several recipes can share a folder."""
+        for path in task.written.values():
+            return self._receipt_of(path)
+        key = [self._input_name(scene), self._parameters(scene, task)]
+        return self.folder / "receipts" / _digest(key)
+
+    def _receipt_of(self, output: Path) -> Path:
+        return self.folder / "receipts" / _digest(self._relative(output))
+
+    def _parameters(self, scene: Scene, task: Task) -> str:
+        """Digest the settings of a task and of all that it depends on."""
+        stages = [other.step.stage for other in scene.lineage(task)]
+        chain = [[stage.command, plain(signed_settings(stage))] for stage in stages]
+        return _digest([chain, [self._relative(path) for path in task.side_files]])
+
+    def _input_name(self, scene: Scene) -> str:
+        return scene.input.name.replace(str(scene.input.path), self._relative(scene.input.path))
+
+    def _relative(self, path: Path) -> str:
+        """Relative names let scenes and outputs move, or be mounted elsewhere, together."""
+        same_drive = path.drive == self.out_dir.drive
+        return os.path.relpath(path, self.out_dir) if same_drive else str(path)
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

@@ -1,0 +1,63 @@
+"""The record of an output folder: one line of JSON for each scene that a run worked on."""
+
+import contextlib
+import json
+import os
+import socket
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from specklekit._version import VERSION
+from specklekit.system.errors import DataError
+from specklekit.system.locks import locked
+
+RECORD_FILE = "specklekit.jsonl"
+STATE_FOLDER = ".specklekit"
+#: Lines outlive releases. Keys may be added, but none may go or change meaning under this number.
+FORMAT = 1
+
+Record = dict[str, Any]
+
+
+def new_record(input: str, recipe: str) -> Record:
+    """Return the record of a scene on which work starts now."""
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "input": input,
+        "recipe": recipe,
+        "host": socket.gethostname(),
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seconds": None,
+        "status": "done",
+        "error": None,
+        "stages": [],
+    }
+
+
+def record_lock(out_dir: Path) -> contextlib.AbstractContextManager[None]:
+    """Return the lock on the record: appending is not atomic on a network file system."""
+    return locked(out_dir / STATE_FOLDER / "locks" / "record")
+
+
+def append_record(out_dir: Path, record: Record) -> None:
+    """Add a line. JSON's escapes keep it one line of ASCII, whatever the file names hold."""
+    line = f"{json.dumps(record, allow_nan=False)}\n".encode()
+    path = out_dir / RECORD_FILE
+    with writing(path), record_lock(out_dir), path.open("a+b") as stream:
+        if stream.tell():
+            stream.seek(-1, os.SEEK_END)
+            if stream.read(1) != b"\n":  # a power cut or a full disk tore the last line
+                line = b"\n" + line
+        stream.write(line)
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Explain a failure to write a file or make a folder."""
+    try:
+        yield
+    except OSError as error:
+        raise DataError(f"{path}: cannot be written: {error.strerror or error}") from error

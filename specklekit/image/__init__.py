@@ -1,0 +1,1 @@
+"""Internal: what a stage sees of an input: bands, grids, scales and missing pixels."""

@@ -1,0 +1,1 @@
+"""What the names of bands say, and bands that belong together."""

@@ -1,0 +1,1 @@
+"""Telling missing pixels from data."""

@@ -1,0 +1,1 @@
+"""Internal: all that opens an image or a product, to read it or to write it."""

@@ -1,0 +1,1 @@
+"""Reading plain images through GDAL."""

@@ -1,0 +1,153 @@
+"""Following what an image refers to, to be sure that all of it is local and whole."""
+
+import contextlib
+import math
+import re
+import warnings
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+from rasterio.io import DatasetReader
+
+from specklekit.io.gdal.paths import Location, NotLocalError, locate
+from specklekit.system.errors import DataError
+
+# Drivers that read the file they are given and follow no address inside it.
+_LOCAL_DRIVERS = ["GTiff", "ENVI", "EHdr", "ISCE", "netCDF", "HDF5", "HDF5Image", "PNG", "JPEG"]
+_LOCAL_DRIVERS += ["JP2OpenJPEG", "BMP", "GIF", "PNM", "HFA", "NITF"]
+_VRT_DEPTH = 16
+_VRT_BYTES = 64 << 20
+
+
+class References:
+    """The files behind the input called `top`. With `allow_network`, only the local ones."""
+
+    def __init__(self, top: str, allow_network: bool):
+        self.files: set[Path] = set()
+        self._top, self._allow_network = top, allow_network
+        self._drivers: dict[Location, list[str] | None] = {}
+
+    def follow(self, location: Location, depth: int = 0) -> list[str] | None:
+        """Check all that a file refers to; return the drivers that may open it, None for any."""
+        if location in self._drivers:
+            return self._drivers[location]
+        if depth > _VRT_DEPTH:
+            raise DataError(f"{self._top}: its VRT files nest more than {_VRT_DEPTH} deep")
+        self.files.add(location.path)
+        is_vrt = not location.part and b"<VRTDataset" in location.read(1024).split(b"\0")[0]
+        drivers = None if self._allow_network else ["VRT"] if is_vrt else _LOCAL_DRIVERS
+        self._drivers[location] = drivers
+        # GDAL opens these with any driver, so each must prove to be a plain file first.
+        others = location.sidecars(".msk", ".ovr") + (self._sources(location) if is_vrt else [])
+        for other in others:
+            seen = other in self._drivers
+            if (allowed := self.follow(other, depth + 1)) != ["VRT"] and not seen:
+                with DatasetReader(other.gdal_name, driver=allowed, sharing=False) as dataset:
+                    check_length(self._about(other), other, dataset)
+        return drivers
+
+    def _sources(self, vrt: Location) -> list[Location]:
+        """Return the datasets that a VRT reads. Its raw binary sources are checked here."""
+        if len(text := vrt.read(_VRT_BYTES + 1)) > _VRT_BYTES:
+            raise DataError(f"{self._top}: a VRT file may hold at most {_VRT_BYTES >> 20} MiB")
+        try:
+            root = ElementTree.fromstring(text)
+        except ElementTree.ParseError as error:
+            raise DataError(f"{self._top}: is not a well-formed VRT file: {error}") from error
+        sources = []
+        for parent in root.iter():
+            raw = _attributes(parent).get("subclass", "").lower() == "vrtrawrasterband"
+            for element in parent:
+                tag, name = _tag(element), (element.text or "").strip()
+                if tag not in ("sourcefilename", "sourcedataset"):
+                    if tag != "mdi" and not tag.endswith("srs") and re.match(r"/vsi|\w+://", name):
+                        self._refuse_address(name)
+                    continue
+                if _attributes(element).get("relativetovrt", "1" if raw else "0") == "1":
+                    name = vrt.beside(name)
+                if (source := self._locate(name)) and raw:
+                    self.files.add(source.path)
+                    if source.size is not None and source.size < _raw_band_end(root, parent):
+                        raise _truncated(self._about(source))
+                elif source:
+                    sources.append(source)
+        return sources
+
+    def _locate(self, name: str) -> Location | None:
+        with contextlib.suppress(*[DataError] * self._allow_network):  # GDAL knows more names
+            return locate(name, self._top)
+        return None
+
+    def _refuse_address(self, name: str) -> None:
+        """An elevation model or a grid would be opened with any driver, wherever it lies."""
+        if not self._allow_network:
+            raise NotLocalError(
+                f"{self._top}: it refers to {name}, which is not a local file; "
+                "pass --allow-network to read it"
+            )
+
+    def _about(self, source: Location) -> str:
+        return f"{self._top}: its source {source.member or source.path.name}"
+
+
+def check_length(name: str, location: Location, dataset: DatasetReader) -> None:
+    """GDAL reads zeros, without an error, past the end of a raw or classic NetCDF file."""
+    if dataset.driver == "netCDF" and not location.archive:
+        whole = _classic_netcdf_is_whole(location.path)
+    elif dataset.driver in ("ENVI", "EHdr", "ISCE") and location.size is not None:
+        header = dataset.tags(ns="ENVI")
+        needed = dataset.count * math.prod(dataset.shape) * item_bytes(dataset.dtypes[0])
+        whole = location.size - _whole(header.get("header_offset"), 0) >= needed
+        whole |= header.get("file_compression", "0") != "0"
+        whole |= "NBITS" in dataset.tags(1, ns="IMAGE_STRUCTURE")
+    else:
+        return
+    if not whole:
+        raise _truncated(name)
+
+
+def item_bytes(dtype: str) -> int:
+    """Return the size of one value of a type that rasterio names."""
+    return 4 if dtype == "complex_int16" else np.dtype(dtype).itemsize
+
+
+def _truncated(name: str) -> DataError:
+    return DataError(f"{name}: is truncated: it is shorter than its header says")
+
+
+def _raw_band_end(root: ElementTree.Element, band: ElementTree.Element) -> int:
+    """Return the length that a file must have to hold a VRT's raw band."""
+    sizes, layout = _attributes(root), {_tag(element): element.text for element in band}
+    height, width = (_whole(sizes.get(f"raster{axis}size"), 1) for axis in "yx")
+    kind = _attributes(band).get("datatype", "Byte")
+    item = _whole(re.sub(r"\D", "", kind), 8) // 8 * (2 if kind.upper().startswith("C") else 1)
+    across = _whole(layout.get("pixeloffset"), item)
+    down = _whole(layout.get("lineoffset"), across * width)
+    last = max(down, 0) * (height - 1) + max(across, 0) * (width - 1)
+    return _whole(layout.get("imageoffset"), 0) + last + item
+
+
+def _classic_netcdf_is_whole(path: Path) -> bool:
+    with path.open("rb") as stream:
+        if stream.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return True  # HDF5 checks its own length
+    from scipy.io import netcdf_file
+
+    try:
+        with warnings.catch_warnings(action="ignore"), netcdf_file(path, mmap=True):
+            return True
+    except (ValueError, TypeError):  # a variable does not fit in the mapped file
+        return False
+
+
+def _whole(text: str | None, default: int) -> int:
+    return int(text) if text and re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) else default
+
+
+def _tag(element: ElementTree.Element) -> str:
+    return element.tag.rpartition("}")[2].lower()
+
+
+def _attributes(element: ElementTree.Element) -> dict[str, str]:
+    return {key.lower(): value for key, value in element.attrib.items()}

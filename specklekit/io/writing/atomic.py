@@ -1,0 +1,146 @@
+"""The one safe writer: a stage's files appear whole and together, or not at all."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from specklekit.io.writing import sidecars
+from specklekit.io.writing.flushing import flush
+from specklekit.io.writing.overwrite_guard import is_foreign_image
+from specklekit.system.errors import DataError, UsageError
+from specklekit.system.temp_folders import scratch_folder
+
+
+class Outputs(contextlib.ExitStack):
+    """Files are written as drafts beside their targets, and moved into place by `commit`.
+
+    An image that specklekit did not write is kept under another name, unless `overwrite`.
+    """
+
+    def __init__(self, overwrite: bool = False) -> None:
+        super().__init__()
+        self.overwrite = overwrite
+        #: What the user should hear of the claimed targets.
+        self.warnings: list[str] = []
+        self._drafts: dict[Path, Path] = {}
+        self._names: dict[Path, Path] = {}
+        self._inputs: list[Path] = []
+
+    def claim(self, path: Path) -> None:
+        """Reserve a target, which proves before any work that its folder takes files."""
+        target = Path(os.path.realpath(path))  # through a link, the file is replaced, not the link
+        if target in self._drafts:
+            raise UsageError(f"{path}: is named for two outputs")
+        with self._explained(path):
+            if target.exists() and not target.is_file():
+                raise DataError(f"{path}: is a folder or a device; name a file to write")
+            if not target.parent.is_dir():
+                raise DataError(f"{path}: its folder does not exist")
+            folder = self.enter_context(scratch_folder(target.parent))
+            self._foretell(path, target)
+        self._drafts[target] = folder / f"draft{path.suffix.lower()}"
+        self._names[target] = path
+
+    def protect(self, inputs: Iterable[Path]) -> None:
+        """Refuse to replace any of these files, under whatever name or link."""
+        existing = [path for path in inputs if path.exists()]
+        self._inputs += existing
+        for target, name in self._names.items():
+            if target.exists() and any(target.samefile(path) for path in existing):
+                raise UsageError(f"{name}: is also an input; choose another output")
+
+    def draft(self, path: Path) -> Path:
+        """Return where to write a claimed target."""
+        return self._drafts[Path(os.path.realpath(path))]
+
+    @contextlib.contextmanager
+    def writing(self, path: Path) -> Iterator[Path]:
+        """Yield a target's draft, and explain a failure to write it."""
+        with self._explained(path):
+            yield self.draft(path)
+
+    def commit(self) -> None:
+        """Put the drafts in place. The first claimed goes last, since Make takes it for done."""
+        written = {target: draft for target, draft in self._drafts.items() if draft.exists()}
+        for target, draft in written.items():
+            # A network file system may report a full disk no sooner than this.
+            with self._explained(self._names[target]):
+                flush(draft)
+                for path in sidecars.following(draft, target).values():
+                    if path in sidecars.by_stem(target) and self._other_owner(target, path):
+                        raise DataError(f"{path}: belongs to another image; choose another output")
+        for target, draft in reversed(written.items()):
+            with self._explained(self._names[target]):
+                self._replace(target, draft)
+
+    def _replace(self, target: Path, draft: Path) -> None:
+        with contextlib.ExitStack() as undo:
+            for old, kept in self._backups(target).items():
+                old.rename(kept)
+                undo.callback(kept.rename, old)
+            for stale in {*self._sidecars(target), *self._sidecars(self._names[target].absolute())}:
+                stale.unlink(missing_ok=True)
+            for sidecar, place in sidecars.following(draft, target).items():
+                sidecar.replace(place)
+            draft.replace(target)
+            undo.pop_all()
+
+    def _foretell(self, name: Path, target: Path) -> None:
+        """Warn of what `commit` will do, while the report can still say so."""
+        if backups := self._backups(target):
+            first, *others = (path.name for path in backups.values())
+            beside = f", with {', '.join(others)}" if others else ""
+            what = "was an image that specklekit did not write"
+            what = what if target in backups else "had a sidecar but no image"
+            self.warnings.append(
+                f"{name}: {what}; that is kept as {first}{beside}. Pass --overwrite to replace it"
+            )
+        for path in sidecars.by_stem(target):
+            owner = self._other_owner(target, path)
+            if owner and path.name.lower().endswith(sidecars.RPC_FILES):
+                self.warnings.append(
+                    f"{name}: GDAL will place it by {path.name}, which is left for {owner.name}; "
+                    "give the output another name if the two differ"
+                )
+
+    def _backups(self, target: Path) -> dict[Path, Path]:
+        """Return the user's files that writing `target` would destroy, each with a free name."""
+        if self.overwrite or (target.exists() and not is_foreign_image(target)):
+            return {}
+        own = self._sidecars(target)
+        for number in itertools.count():
+            backup = Path(f"{target}.bak.{number}" if number else f"{target}.bak")
+            moves = {a: b for a, b in sidecars.following(target, backup).items() if a in own}
+            if target.exists():
+                moves = {target: backup} | moves
+            else:  # of what a deleted image left, only its RPCs could not be made again
+                moves = {
+                    a: b for a, b in moves.items() if a.name.lower().endswith(sidecars.RPC_FILES)
+                }
+            if not any(map(os.path.lexists, (backup, *moves.values()))):
+                break
+        return moves
+
+    def _sidecars(self, image: Path) -> list[Path]:
+        """Return the sidecars that belong to this image alone."""
+        alone = [path for path in sidecars.by_stem(image) if not self._other_owner(image, path)]
+        return [
+            path
+            for path in sidecars.appended(image) + alone
+            if not (path.exists() and any(map(path.samefile, self._inputs)))
+        ]
+
+    def _other_owner(self, image: Path, sidecar: Path) -> Path | None:
+        """Return another image that the sidecar may serve. A figure of ours has no sidecar."""
+        others = sidecars.namesakes(image, sidecar)
+        return next((p for p in others if ".tif" in p.suffix.lower() or is_foreign_image(p)), None)
+
+    @staticmethod
+    @contextlib.contextmanager
+    def _explained(path: Path) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DataError(f"{path}: cannot be written: {error.strerror or error}") from error

@@ -1,0 +1,94 @@
+"""Pictures of results: the figure of a filter, and quick-looks in place of a GeoTIFF."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from specklekit._version import VERSION
+from specklekit.image.band import Band
+from specklekit.image.boxes import TILE, Box, tiles
+from specklekit.image.scales import from_intensity, to_intensity
+from specklekit.io.gdal.source import DatasetSource
+from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.jobs.job import QUICK_LOOK, Job
+from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.common.overview import busiest_part, shrunk
+
+_OVERVIEW = 640  # pixels on the longer side
+_DETAIL = 320  # few enough that a figure shows each pixel, or speckle would vanish
+_QUICK_LOOK = 4096
+
+
+def draw_filter(
+    job: Job, band: Band, read: Callable[[Box], np.ndarray], scale: str, title: str
+) -> None:
+    """Draw a whole result, which `read` gives in `scale`, and a detail before and after."""
+    from specklekit.plots.images import scene_and_detail
+
+    whole, factor = _overview(read, band.shape, scale, _OVERVIEW)
+    height, width = (min(size, _DETAIL) for size in band.shape)
+    row, column = busiest_part(whole, (-(-height // factor), -(-width // factor)))
+    top, left = (
+        min(row * factor, band.shape[0] - height),
+        min(column * factor, band.shape[1] - width),
+    )
+    box = Box(top, left, height, width)
+    before, after = _shown(band.read(box, "stored"), band.scale), _shown(read(box), scale)
+    label = "value" if scale == "field" else "dB"
+    job.save(scene_and_detail(whole, factor, before, after, box.origin, label, title))
+
+
+def make_quick_look(job: Job, path: Path) -> None:
+    """Turn the finished GeoTIFF that is the draft of `path` into a picture of its first image."""
+    from specklekit.plots.quick_look import save_quick_look
+
+    with job.outputs.writing(path) as draft:
+        with DatasetSource(str(draft)) as source:
+            band = _first_image(source.bands)
+            scale = band.tags.get("SPECKLEKIT_SCALE", "field")
+            values, _ = _overview(
+                lambda box: band.read(box, "stored"), band.shape, scale, _QUICK_LOOK
+            )
+        Path(f"{draft}.aux.xml").unlink(missing_ok=True)
+        save_quick_look(values, draft, f"{QUICK_LOOK} from specklekit {VERSION}")
+
+
+def quick_look_notice(path: Path, writer: ImageWriter, bands: int) -> str:
+    """Say what a quick-look is not."""
+    factor = _factor(writer.grid.shape, _QUICK_LOOK)
+    notes = (
+        ["stretched"] + [f"{factor} times smaller"] * (factor > 1) + ["of one band"] * (bands > 1)
+    )
+    return f"{path}: is a picture to look at ({', '.join(notes)}), not data; name a .tif for that"
+
+
+def _first_image(bands: list[Band]) -> Band:
+    return next((band for band in bands if "SPECKLEKIT_SCALE" in band.tags), bands[0])
+
+
+def _factor(shape: Pair, side: int) -> int:
+    return math.ceil(max(shape) / side)
+
+
+def _overview(
+    read: Callable[[Box], np.ndarray], shape: Pair, scale: str, side: int
+) -> tuple[np.ndarray, int]:
+    """Return a whole image as `_shown` gives it, with the factor by which it is reduced."""
+    factor = _factor(shape, side)
+    whole = np.empty([-(-size // factor) for size in shape], np.float32)
+    step = factor * math.ceil(2 * TILE / factor)
+    for box in tiles(shape, (step, 2 * step)):
+        part = shrunk(to_intensity(read(box), scale), factor)
+        whole[box.row // factor :, box.column // factor :][: len(part), : part.shape[1]] = part
+    return _shown(whole, "field" if scale == "field" else "intensity"), factor
+
+
+def _shown(values: np.ndarray, scale: str) -> np.ndarray:
+    """Return dB, in which water and towns both show. What is not positive is the darkest."""
+    if scale in ("field", "db"):
+        return values
+    intensity = to_intensity(values, scale)
+    darkest = np.percentile(intensity[intensity > 0], 0.5) if (intensity > 0).any() else 1
+    return from_intensity(np.maximum(intensity, np.float32(darkest)), "db")

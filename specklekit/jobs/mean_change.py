@@ -1,0 +1,77 @@
+"""What a filter does to the mean intensity of a band."""
+
+import math
+
+import numpy as np
+
+from specklekit.image.scales import to_intensity
+from specklekit.methods.common.block_filter import BlockFilter, Pair
+
+#: The summed intensity of some pixels, and their number.
+_Sum = tuple[float, int]
+
+
+class MeanChange:
+    """Sums the valid pixels that go in and come out, in `scale` or complex, on any threads."""
+
+    def __init__(self, scale: str = "intensity"):
+        self._scale = scale
+        self._sums: list[tuple[_Sum, _Sum]] = []
+
+    @property
+    def decibels(self) -> float | None:
+        """The change so far, if both means are positive."""
+        before, after = (
+            math.fsum(pair[side][0] for pair in self._sums)
+            / max(sum(pair[side][1] for pair in self._sums), 1)
+            for side in (0, 1)
+        )
+        return 10 * (math.log10(after) - math.log10(before)) if min(before, after) > 0 else None
+
+    def add(self, before: np.ndarray | _Sum, after: np.ndarray) -> None:
+        """Count a block. Its input may be given as its `sum`."""
+        sums = before if isinstance(before, tuple) else self.sum(before), self.sum(after)
+        if math.isfinite(sums[0][0] + sums[1][0]):
+            self._sums.append(sums)
+
+    def sum(self, values: np.ndarray) -> _Sum:
+        """Return the summed intensity of the valid pixels, and their number."""
+        if self._scale != "intensity":
+            values = to_intensity(np.array(values, np.float32), self._scale)
+        if not math.isnan(total := _total(values)):
+            return total, values.size
+        valid = ~np.isnan(values)
+        return _total(np.where(valid, values, 0)), int(np.count_nonzero(valid))
+
+
+class Watched(BlockFilter):
+    """Runs a filter, and counts its input and its first result.
+
+    A `pedestal` that was added to the input is taken off the result, down to `floor`.
+    """
+
+    def __init__(
+        self, method: BlockFilter, change: MeanChange, pedestal: float = 0, floor: float = -math.inf
+    ):
+        self.halo, self.step, self.decimation = method.halo, method.step, method.decimation
+        self.block, self.bytes_per_pixel = method.block, method.bytes_per_pixel
+        self._method, self._change, self._pedestal, self._floor = method, change, pedestal, floor
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        core = self.core(padded)
+        total, count = self._change.sum(core)
+        missing = np.isnan(core) if count < core.size and self.decimation == (1, 1) else None
+        result = self._method(padded, origin)  # which may overwrite its input
+        if self._pedestal:
+            result = np.maximum(result - np.float32(self._pedestal), np.float32(self._floor))
+        first = result[0] if result.ndim == 3 else result
+        if missing is not None:
+            first = np.where(missing, np.float32(np.nan), first)
+        self._change.add((total - self._pedestal * count, count), first)
+        return result
+
+
+def _total(values: np.ndarray) -> float:
+    with np.errstate(over="ignore", invalid="ignore"):
+        lines = np.vecdot(values, values).real if np.iscomplexobj(values) else values.sum(axis=-2)
+        return float(lines.sum(dtype=float))

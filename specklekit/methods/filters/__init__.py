@@ -1,0 +1,1 @@
+"""The filters, one family to a folder."""

@@ -1,0 +1,1 @@
+"""Undoing a known blur, and additive noise, along with the speckle."""

@@ -1,0 +1,107 @@
+"""The mean over time, without what happened on a few dates only.
+
+In a plain mean, a ship of one date would leave a ghost on all the others.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from specklekit.methods.filters.window import Boxcar
+from specklekit.methods.speckle.measure import measure_speckle
+from specklekit.methods.speckle.model import Speckle
+from specklekit.system.errors import DataError
+
+_WINDOW = Boxcar(5)
+_WELL_COVERED = 0.75  # of the usual number of dates
+HALO = _WINDOW.halo
+
+_DEVIATIONS = 3.5  # of speckle, beyond which a date's difference from the others is an event
+_LEAST_EVENT = math.log(2.5)  # smaller changes cost the mean less than leaving the date out would
+_BRIGHT_FALL = 3  # a bright date must lose weight faster than it gains intensity
+_CHANCE_STABILITY = 0.15  # fine texture makes this much of a date's speckle seem to stay
+_TINY = np.float32(1e-35)
+
+
+class Observation(NamedTuple):
+    """One date: how to read a block of it with `HALO`, at the series' level, and its speckle."""
+
+    read: Callable[[], np.ndarray]
+    speckle: Speckle
+
+
+def robust_mean(dates: Sequence[Observation]) -> tuple[np.ndarray, np.ndarray]:
+    """Return a block's mean, and how many dates of equal weight it is worth. NaN where none.
+
+    A date loses weight where its local level lies far from the geometric mean of the others'.
+    """
+    levels = count = np.zeros((), np.float32)
+    for date in dates:
+        _, level, valid = _local_level(date.read())
+        levels, count = levels + level, count + valid
+    others = np.maximum(count - 1, 1)
+    total = weights = squares = np.zeros(())
+    for date in dates:
+        intensity, level, valid = _local_level(date.read())
+        excess = np.where(count > 1, level - (levels - level) / others, 0)
+        scatter = _log_deviation(date.speckle) * np.sqrt(1 + 1 / others)
+        beyond = np.maximum(abs(excess) - np.maximum(_DEVIATIONS * scatter, _LEAST_EVENT), 0)
+        fall = np.minimum(np.where(excess > 0, _BRIGHT_FALL * beyond, beyond), 80)
+        weight = (np.exp(-fall) * valid).astype(float) * date.speckle.looks
+        total, weights, squares = total + weight * intensity, weights + weight, squares + weight**2
+    with np.errstate(invalid="ignore"):
+        return (total / weights).astype(np.float32), (weights**2 / squares).astype(np.float32)
+
+
+def looks_from_pairs(single: float, fresh: float, dates: float) -> float:
+    """Return the looks of a mean, given one date's looks and the variance that is new on each."""
+    stable = max(1 - fresh * single - _CHANCE_STABILITY, 0) / (1 - _CHANCE_STABILITY)
+    return 1 / (stable / single + min(fresh, 1 / single) / dates)
+
+
+def looks_of_mean(dates: np.ndarray, single: float, usual: float, measured: float) -> np.ndarray:
+    """Return the looks of a mean of `dates`, where that of a `usual` number has `measured` looks.
+
+    Stable ground keeps a share ρ of its speckle, so the variance is (ρ + (1 − ρ)/dates)/`single`.
+    """
+    fresh = np.clip((1 - single / measured) / (1 - 1 / max(usual, 1.5)), 0, 1)
+    variance = 1 - fresh + fresh / np.maximum(np.nan_to_num(dates), 1)
+    return (measured * (1 - fresh + fresh / usual) / variance).astype(np.float32)
+
+
+def _local_level(padded: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the block and the logarithm of its local mean, both 0 where missing, and its mask."""
+    valid = ~np.isnan(intensity := _WINDOW.core(padded))
+    level = np.log(_WINDOW(abs(padded), (0, 0)) + _TINY)
+    return np.where(valid, intensity, 0), np.where(valid, level, 0), valid
+
+
+def _log_deviation(speckle: Speckle) -> float:
+    """Return the standard deviation of the logarithm of the window's mean of speckle."""
+    side = _WINDOW.size
+    grain = math.prod(1 + 2 * a * (1 - 1 / side) for a in speckle.neighbour_correlation)
+    return math.sqrt(max(grain, 1) / (side * side * speckle.looks))
+
+
+def measure_speckle_of_mean(
+    tiles: Sequence[np.ndarray], counts: Sequence[np.ndarray], single: Speckle, fresh: float | None
+) -> tuple[Speckle, float]:
+    """Measure where most dates are present; return the speckle, and their number there.
+
+    The looks are measured on the mean itself, and from the differences between dates. Texture
+    lowers the first figure far more than the second, and raises neither, so the greater holds.
+    """
+    every = np.concatenate([count[~np.isnan(count)] for count in counts])
+    least = _WELL_COVERED * np.quantile(every, 0.75)
+    usual = float(np.median(every[every >= least]))
+    tiles = [np.where(n >= least, t, np.nan) for t, n in zip(tiles, counts, strict=True)]
+    found = [single.looks]
+    if fresh is not None:
+        found.append(looks_from_pairs(single.looks, fresh, usual))
+    with contextlib.suppress(DataError):  # too small to measure
+        found.append(measure_speckle(tiles).looks)
+    return replace(single, looks=max(found)), usual

@@ -1,0 +1,1 @@
+"""Finding wave systems in a spectrum, and telling open sea from the rest."""

@@ -1,1 +1,0 @@
-"""Internal: reading, safe writing and the block engine."""

@@ -1,0 +1,148 @@
+import os
+
+import h5py
+import numpy as np
+import pytest
+import rasterio
+from affine import Affine
+
+from tests.commands import SHAPE, assert_close, each, wedge
+from tests.image.few import FEW
+from tests.image.test_joined_bands import SLC, covariance
+from tests.io.products.opened import opened, pixels, survives_damage
+from tests.support import read, real_image, write
+
+ROWS, COLUMNS = np.indices(SHAPE)
+TIMES, RANGES = 100 + ROWS[:, 0] / 1500, 8e5 + 6.0 * COLUMNS[0]
+Y, X = 4e6 - 5 - 10.0 * ROWS[:, 0], 5e5 + 10 + 20.0 * COLUMNS[0]
+TABLE = 2 + ROWS / 210 + 2 * COLUMNS / 262
+MAP = {"xCoordinates": X, "yCoordinates": Y, "projection": np.uint32(32611)}
+PLACE = ("EPSG:32611", Affine(20, 0, 5e5, 0, -10, 4e6))
+
+
+def product(path, kind, **groups):
+    """Write groups of datasets; a double underscore in a group's name is a slash."""
+    with h5py.File(path, "w") as file:
+        for group, datasets in groups.items():
+            for name, values in datasets.items():
+                file[f"science/LSAR/{kind}/{group.replace('__', '/')}/{name}"] = values
+    return path
+
+
+def rslc(path, image=SLC, **changes):
+    height, width = image.shape
+    ends = {"zeroDopplerTime": TIMES[[0, -1]], "slantRange": RANGES[[0, -1]]}
+    heights = np.array([-500.0, 500])[:, None, None]
+    spacings = {"sceneCenterAlongTrackSpacing": 5.0, "sceneCenterGroundRangeSpacing": 9.0}
+    layers = {"HH": image.astype("c8"), "slantRange": RANGES[:width], **spacings} | changes
+    return product(
+        path,
+        "RSLC",
+        swaths={"zeroDopplerTime": TIMES[:height]},
+        swaths__frequencyA=layers,
+        swaths__frequencyB={"VV": image[:, ::2].astype("c8"), "slantRange": RANGES[:width:2]},
+        metadata__calibrationInformation__geometry={"sigma0": [[2, 4], [3, 5]], **ends},
+        metadata__geolocationGrid={
+            "coordinateX": np.array([[10, 10.03], [10, 10.03]]) + heights / 1e5,
+            "coordinateY": np.array([[45, 45], [45.01, 45.01]]) + 0 * heights,
+            "heightAboveEllipsoid": heights.ravel(),
+            "epsg": 4326,
+            **ends,
+        },
+    )
+
+
+def test_real_products_have_their_known_power(cli):
+    path = real_image("missions/nisar/alos_rio_branco_rslc.h5")
+    report = cli("multilook", path, "out.tif", "--spatial", "2x2")
+    with rasterio.open("out.tif") as out:
+        assert out.descriptions == ("HH", "HV", "VH", "VV")
+    assert "not calibrated" in report["warnings"][0]  # its tables are all 1
+    (power,) = pixels(path, polarisation="HH")
+    assert power.mean() == pytest.approx(334118, rel=1e-5)
+    assert np.unravel_index(power.argmax(), power.shape) == (50, 25)
+    (power,) = pixels(real_image("missions/nisar/uavsar_san_andreas_slc.h5"))
+    assert power.mean() == pytest.approx(0.75703, rel=1e-5)
+
+
+@each(FEW)
+def test_each_kind_of_command_reads_the_calibrated_image(cli, command):
+    with opened(rslc("in.h5")) as source:
+        gcps = {"gcps": source.grid.gcps, "crs": source.grid.crs}
+    wanted = command.run(cli, write("in.tif", SLC / TABLE, **gcps), "--pixel-size", 5, 9)
+    assert_close(command.run(cli, "in.h5"), wanted, 1e-3)
+
+
+def test_an_rslc_has_control_points_valid_samples_and_two_frequencies(cli):
+    spans = {
+        f"validSamplesSubSwath{n}": [span] * 211 for n, span in ((1, (5, 99)), (2, (110, 263)))
+    }
+    with opened(rslc("in.h5", **spans)) as source:
+        last = source.grid.gcps[-1]
+    assert (last.row, last.col, last.x, last.y) == pytest.approx((210.5, 262.5, 10.03, 45.01))
+    gaps = wedge() | (COLUMNS < 5) | ((COLUMNS >= 99) & (COLUMNS < 110))
+    np.testing.assert_array_equal(np.isnan(pixels("in.h5")[0]), gaps)
+    wanted = np.where(wedge(), np.nan, abs(SLC / TABLE) ** 2)[:, ::2]
+    assert_close(pixels("in.h5", swath="B")[0], wanted)
+    assert "--swath A or B" in cli.fails(1, "info", "in.h5", "--swath", "C")
+
+
+def test_a_gslc_is_placed_and_calibrated(cli):
+    table = np.full((3, 3), np.nan)  # blank beyond the swath
+    table[:2, :2] = [[2, 4], [3, 5]]
+    knots = {"yCoordinates": [*Y[[0, -1]], 0], "xCoordinates": [*X[[0, -1]], 9e5]}
+    product(
+        "in.h5",
+        "GSLC",
+        grids__frequencyA={"HV": np.where(wedge(), np.nan, SLC).astype("c8"), **MAP},
+        metadata__calibrationInformation__geometry={"sigma0": table, **knots},
+    )
+    cli("multilook", "in.h5", "out.tif", "--spatial", "1x1")
+    assert_close(read("out.tif"), np.where(wedge(), np.nan, abs(SLC / TABLE) ** 2))
+    with rasterio.open("out.tif") as out:
+        assert (out.crs, out.transform, out.descriptions) == (*PLACE, ("Sigma0_HV",))
+
+
+@pytest.mark.parametrize(("calibration", "factor"), [(None, 1), ("sigma0", 1 / TABLE)])
+def test_a_gcov_is_a_matrix(tmp_path, calibration, factor):
+    elements = np.array(list(covariance(2).values()), np.float32)
+    c11, real, imaginary, c22 = elements
+    mask = np.select([ROWS > 200, COLUMNS == 150], [255, 0], 2).astype("u1")
+    layers = {"HHHH": c11, "HHHV": real + 1j * imaginary, "HVHV": c22, "mask": mask, **MAP}
+    layers |= {"rtcGammaToSigmaFactor": 1 / TABLE, "numberOfLooks": TABLE}
+    path = product(tmp_path / "in.h5", "GCOV", grids__frequencyA=layers)
+    with opened(path, calibrate=calibration) as source:
+        assert [matrix.kind for matrix in source.matrices] == ["C2"]
+        assert (source.grid.crs, source.grid.transform) == PLACE
+        assert source.bands[0].description == f"{(calibration or 'gamma0').capitalize()}_HHHH"
+    wanted = np.where(wedge() | (mask != 2), np.nan, elements * factor)
+    assert_close(pixels(path, calibrate=calibration), wanted)
+    assert_close(pixels(path, calibrate=calibration, polarisation="HV"), wanted[3:])
+
+
+def test_a_product_never_leads_to_another_file(cli):
+    with h5py.File("other.h5", "w") as file:
+        file["image"] = SLC.astype("c8")
+    away = h5py.ExternalLink("other.h5", "image")
+    for changes in ({"HH": away}, {"away": away, "HH": h5py.SoftLink("away")}):
+        assert "another file" in cli.fails(1, "info", rslc("in.h5", **changes))
+    with h5py.File(rslc("in.h5"), "r+") as file:
+        group = file["science/LSAR/RSLC/swaths/frequencyA"]
+        group.create_dataset("HV", SHAPE, "c8", external=[("other.h5", 0, 8 * SLC.size)])
+    assert "another file" in cli.fails(1, "info", "in.h5")
+
+
+def test_faults_are_named(cli):
+    for changes, cause in (
+        ({"HV": SLC[:9].astype("c8")}, "HV does not have the size"),
+        ({"HV": abs(SLC)}, "HV is not complex"),
+        ({"HH": "text"}, "HH is no image"),
+        ({"slantRange": RANGES[:9]}, "slantRange does not hold 263"),
+    ):
+        assert cause in cli.fails(1, "info", rslc("in.h5", **changes))
+    os.truncate(rslc("in.h5"), 300_000)
+    assert "truncated" in cli.fails(1, "info", "in.h5")
+
+
+def test_damage_never_gives_a_traceback(cli):
+    survives_damage(cli, rslc("in.h5", SLC[:8, -8:]), (0, 12_000))
