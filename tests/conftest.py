@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from specklekit.cli.main import invoke
+from tests.support import HAS_REAL_IMAGES
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)  # as the program does: the libraries have many objects to sift
@@ -18,6 +19,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Where the real images are, a test beside one that reads them may not be skipped."""
+    report = yield
+    if report.skipped and HAS_REAL_IMAGES and hasattr(item.module, "real_image"):
+        report.outcome, report.longrepr = "failed", f"may not be skipped: {report.longrepr[2]}"
+    return report
 
 
 @dataclass

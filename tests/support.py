@@ -9,12 +9,14 @@ import rasterio
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("SPECKLEKIT_DATA", ROOT.parent / "shared" / "data"))
+HAS_REAL_IMAGES = "SPECKLEKIT_DATA" in os.environ or DATA.parent.is_dir()
 
 
 def real_image(name):
-    """Return the path of a real image, or skip the test."""
-    if not DATA.is_dir():
+    """Return the path of a real image. Only a machine that has none of them skips the test."""
+    if not HAS_REAL_IMAGES:
         pytest.skip("the real images are not distributed with specklekit; see docs/validation.md")
+    assert (DATA / name).exists(), f"{DATA / name} is missing"
     return DATA / name
 
 

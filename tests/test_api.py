@@ -2,12 +2,15 @@ import dataclasses
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import specklekit as sk
 from specklekit.parameters import stage_class, stage_names
+from tests.commands import scene
+from tests.io.products.sentinel1.building import grd, grd_speckle, write_zip
 from tests.support import ROOT, read, speckle, write
 
 
@@ -16,12 +19,55 @@ def test_every_public_name_exists_and_every_stage_is_public():
     assert {stage_class(name) for name in stage_names()} <= set(public.values())
 
 
-def test_command_line_file_and_array_agree(cli):
-    image = speckle((90, 110), 3)
-    report = cli("despeckle", write("in.tif", image), "out.tif", "--method", "kuan")
-    wanted, stage = read("out.tif"), sk.Despeckle(method="kuan")
-    assert sk.run(stage, "in.tif", "out.tif") == report
-    np.testing.assert_array_equal(sk.apply(stage, image).values, wanted)
+#: For each command, an input and some options.
+CALLS = {
+    "acf": ("sea", {"max_lag": 8}),
+    "bkf": ("sea", {"looks": 3}),
+    "calibrate": ("product", {"output_scale": "db"}),
+    "compare": ("sea", {"noisy": "in.tif"}),
+    "cross-spectrum": ("complex", {"segment": 32}),
+    "debias-spectrum": ("sea", {"segment": 32}),
+    "despeckle": ("sea", {"method": "kuan"}),
+    "despeckle-series": ("dates", {"method": "quegan"}),
+    "detrend": ("sea", {"order": 1}),
+    "info": ("sea", {"scale": "intensity"}),
+    "multilook": ("complex", {"looks": 3}),
+    "simulate": (None, {"seed": 5}),
+    "spectrum": ("sea", {"segment": 32}),
+    "waves": ("sea", {"cell": 96}),
+    "wiener2d": ("sea", {"segment": 64}),
+    "wiener3": ("sea", {"length": 8}),
+}
+IMAGES = {
+    "sea": scene,
+    "dates": lambda: speckle((3, 64, 80), 4),
+    "complex": lambda: np.random.default_rng(0).normal(size=(128, 256)).astype("f4").view("c8"),
+}
+
+
+@pytest.mark.parametrize("name", stage_names())
+def test_command_line_file_and_array_agree(cli, name):
+    kind, options = CALLS[name]
+    stage, source = stage_class(name)(**options), None
+    if kind in IMAGES:
+        source = write("in.tif", IMAGES[kind]())
+    elif kind:
+        source = str(write_zip("in.zip", grd({"VV": grd_speckle((64, 80))})))
+    output = f"out{stage.formats[0]}" if stage.formats else None
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
+    report = cli(name, *["sea"] * (not kind), *filter(None, (source, output)), *flags)
+    written = Path(output).read_bytes() if output else None
+    assert sk.run(stage, source, output) == report
+    assert not output or Path(output).read_bytes() == written
+    if kind not in IMAGES:  # no array can stand for a product, or for no input
+        return
+    values, said = sk.apply(stage, IMAGES[kind]())
+    assert said["bands"] == report["bands"]
+    if output == "out.tif":
+        np.testing.assert_array_equal(values, read(output, None).squeeze())
+    elif output:
+        table = np.genfromtxt(output, delimiter=",", names=True)
+        np.testing.assert_array_equal(values["wavelength_px"], table["wavelength_px"])
 
 
 @pytest.mark.parametrize("dtype", [np.uint16, np.float64])
@@ -97,6 +143,12 @@ assert not heavy & set(sys.modules)
 """
     outcome = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stderr
+
+
+def test_help_shows_every_summary_whole(cli):
+    shown = " ".join(cli.attempt("--help").out.split())
+    assert "..." not in shown.partition("Commands:")[2]
+    assert all(stage_class(name).__doc__.splitlines()[0] in shown for name in stage_names())
 
 
 def test_the_example_in_the_docs_runs(cli, capfd):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import grimp
 import numpy as np
 from scipy import ndimage
 
@@ -19,6 +20,17 @@ from tests.support import ROOT, read, speckle, write
 def test_stages_holds_one_module_for_each_command_and_nothing_else():
     modules = [module.name.replace("_", "-") for module in pkgutil.iter_modules(stages.__path__)]
     assert sorted(modules) == stage_names()
+
+
+def test_no_module_imports_one_that_imports_it():
+    graph = grimp.build_graph("specklekit", exclude_type_checking_imports=True, cache_dir=None)
+    assert len(graph.modules) > 300
+    assert not [
+        (module, other)
+        for module in graph.modules
+        for other in graph.find_modules_directly_imported_by(module)
+        if other != module and graph.direct_import_exists(importer=other, imported=module)
+    ]
 
 
 def test_the_example_of_a_new_filter_works(cli):

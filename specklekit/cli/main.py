@@ -30,8 +30,13 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in _with_modules():
             module = f"{commands.__name__}.{cmd_name.replace('-', '_')}"
-            return importlib.import_module(module).command
-        return stage_command(stage_class(cmd_name)) if cmd_name in stage_names() else None
+            command = importlib.import_module(module).command
+        elif cmd_name in stage_names():
+            command = stage_command(stage_class(cmd_name))
+        else:
+            return None
+        command.short_help = command.help.splitlines()[0]  # or click would cut it to fit
+        return command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         word, names = args[0], self.list_commands(ctx)

@@ -18,7 +18,7 @@ from specklekit.system.cache import cache_folder, installed_cache, store
 log = logging.getLogger(__name__)
 
 _FORMAT = 2
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(
     r"^ *(?:from specklekit([\w.]*) import (\([^)]*\)|.*)|import specklekit([\w.]*))", re.MULTILINE
 )

@@ -21,6 +21,7 @@ def compiled(function: Any, sources: str, arguments: Sequence[Any]) -> Callable[
             before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / "numba")
             try:
                 with contextlib.suppress(Exception):  # a full disk, or a damaged file
+                    folder.mkdir(parents=True, exist_ok=True)  # or numba would use the install
                     return numba.njit(types, nogil=True, cache=True, **PLAIN)(copy)
             finally:
                 numba.config.CACHE_DIR = before

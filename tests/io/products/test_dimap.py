@@ -134,7 +134,7 @@ def test_faults_are_named(cli):
 
 
 @pytest.mark.parametrize("name", ["in.dim", "in.data/a.hdr"])
-def test_damage_never_gives_a_traceback(cli, name):
+def test_damage_gives_an_error_or_the_right_pixels(cli, name):
     grids = {"latitude": [[45, 45], [44, 44]], "longitude": [[7, 8], [7, 8]]}
     dimap({"a": (scene()[:8, :8], "intensity")}, grids)
     survives_damage(cli, name, (0, Path(name).stat().st_size), read="in.dim")

@@ -144,5 +144,13 @@ def test_faults_are_named(cli):
     assert "truncated" in cli.fails(1, "info", "in.h5")
 
 
-def test_damage_never_gives_a_traceback(cli):
-    survives_damage(cli, rslc("in.h5", SLC[:8, -8:]), (0, 12_000))
+def test_damage_gives_an_error_or_the_right_pixels(cli):
+    values = []
+
+    def note(_, item):
+        if isinstance(item, h5py.Dataset):
+            values.append((start := item.id.get_offset(), start + item.nbytes))
+
+    with h5py.File(rslc("in.h5", SLC[:8, -8:])) as file:
+        file.visititems(note)
+    survives_damage(cli, "in.h5", (0, 12_000), unprotected=values)

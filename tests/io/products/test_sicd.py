@@ -121,7 +121,7 @@ def test_faults_are_named(cli):
     assert "truncated" in cli.fails(1, "info", "cut.nitf")
 
 
-def test_damage_never_gives_a_traceback(cli):
+def test_damage_gives_an_error_or_the_right_pixels(cli):
     size = Path(sicd("in.ntf", PARTS[-8:, -8:].astype(">f4"))).stat().st_size
     survives_damage(cli, "in.ntf", (354, 420), trials=10)
     survives_damage(cli, "in.ntf", (size - len(XML), size))

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pyxtf
 
 from tests.commands import assert_close, each, scene
 from tests.image.few import FEW
-from tests.io.products.opened import opened, pixels, survives_damage
+from tests.io.products.opened import opened, pixels, spans, survives_damage
 from tests.support import read, real_image, write
 
 #: Each side has a dark water column, and fades with range.
@@ -104,5 +105,9 @@ def test_faults_are_named(cli):
     assert "is no XTF file" in cli.fails(1, "info", "in.xtf")
 
 
-def test_damage_never_gives_a_traceback(cli):
-    survives_damage(cli, xtf("in.xtf", WATERFALL[:3, 120:140]), (160, 2200), trials=60)
+def test_damage_gives_an_error_or_the_right_pixels(cli):
+    path = xtf("in.xtf", WATERFALL[:3, 120:140])
+    sides = [side.tobytes() for row in WATERFALL[:3, 120:140] for side in np.split(row, 2)]
+    samples = spans(path, b"(%s)" % b"|".join(map(re.escape, sides)))
+    kinds = spans(path, rb"\xce\xfa(.)")  # a record of another kind is rightly passed over
+    survives_damage(cli, path, (160, 2200), trials=60, unprotected=samples + kinds)

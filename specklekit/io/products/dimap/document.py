@@ -2,6 +2,7 @@
 
 import contextlib
 import html
+import math
 import re
 import threading
 import warnings
@@ -14,7 +15,7 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from specklekit.image.boxes import Box
-from specklekit.io.gdal.linked_files import check_length
+from specklekit.io.gdal.linked_files import check_length, item_bytes
 from specklekit.io.gdal.opening import cause, check_size
 from specklekit.io.gdal.paths import locate
 from specklekit.io.products import dimap
@@ -104,4 +105,10 @@ class Document:
                 f"{label}: is not the real band of {shape[0]} × {shape[1]} that is stated"
             )
         check_length(label, location, dataset)
+        # GDAL guesses what a header lacks, but SNAP leaves nothing out, and nothing spare.
+        stated = dataset.tags(ns="ENVI")
+        size = math.prod(shape) * item_bytes(dataset.dtypes[0])
+        sized = location.size == size or stated.get("header_offset", "0") != "0"
+        if not sized or stated.get("byte_order") not in ("0", "1") or "data_type" not in stated:
+            raise DataError(f"{name}: {header} is cut short or damaged")
         return DataFile(label, dataset)

@@ -38,6 +38,8 @@ class Annotation:
             raise DataError(f"{root.name}: its productType is {self.kind}, not GRD or SLC")
         if self.polarisation not in ("HH", "HV", "VH", "VV"):
             raise root.fault("polarisation", f"cannot be {self.polarisation!r}")
+        if self.swath[:2] in ("IW", "EW") and self.swath[:2] != self.mode:
+            raise root.fault("mode", f"cannot be {self.mode!r} in the swath {self.swath}")
         self.is_tops = self.kind == "SLC" and self.mode in ("IW", "EW")
         self.shape = (
             root.whole(_IMAGE + "numberOfLines", 1, limits.SIDE),

@@ -8,6 +8,7 @@ import numpy as np
 from specklekit.image.boxes import Box
 from specklekit.io.products.sentinel1.annotation import Annotation
 from specklekit.io.products.xml import Node
+from specklekit.system import limits
 from specklekit.system.errors import DataError
 
 _ELEMENTS = {"sigma0": "sigmaNought", "beta0": "betaNought", "gamma0": "gamma"}
@@ -49,7 +50,9 @@ class Table:
 
     @functools.cached_property
     def lines(self) -> np.ndarray:
-        lines = np.array([vector.whole("line") for vector in self.vectors])
+        lines = np.array(
+            [vector.whole("line", -limits.SIDE, limits.SIDE) for vector in self.vectors]
+        )
         if (np.diff(lines) < 0).any():
             raise self.vectors[0].fault(".", "lines are not in rising order")
         return lines

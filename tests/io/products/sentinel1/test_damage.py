@@ -1,5 +1,6 @@
 """A damaged product gives a short error that names the cause, and never a traceback."""
 
+import functools
 import re
 import zipfile
 from pathlib import Path
@@ -163,29 +164,57 @@ _TEXTS += [b"1 2", b"0001-01-01T00:00:00", b"9999-12-31T23:59:59", b"2024-01-01T
 
 
 def damaged(files, random):
-    """Change or drop one element, or every one of its name, or cut some bytes out."""
+    """Change or drop one element, or every one of its name, or cut some bytes out.
+
+    Returns the files, and the element's name and new text.
+    """
     name = random.choice(sorted(name for name in files if TIFF not in name))
     data, text = files[name], random.choice([*_TEXTS, None])
     if random.random() < 0.05:
         start = random.randrange(len(data))
-        return files | {name: data[:start] + data[start + random.randint(1, 200) :]}
+        return files | {name: data[:start] + data[start + random.randint(1, 200) :]}, None, None
     found = list(_ELEMENT.finditer(data))
     tag = random.choice(sorted({match[1] for match in found}))
     chosen = [match for match in found if match[1] == tag]
     for match in reversed(chosen if random.random() < 0.3 else [random.choice(chosen)]):
         start, end = match.span(0 if text is None else 2)
         data = data[:start] + (text or b"") + data[end:]
-    return files | {name: data}
+    return files | {name: data}, tag.decode(), text
 
 
-def result_or_clear_error(stage, product, output):
+def outcome(stage, product):
+    """Return a run's warnings and its pixels, or None if it ends in a clear error."""
+    output = product.with_name("out.tif") if stage.formats else None
     try:
-        sk.run(stage, product, output)
+        warnings = sk.run(stage, product, output)["warnings"]
     except sk.DataError as error:
         assert str(error).startswith(str(product))
         assert len(str(error)) < len(str(product)) + 300
-    else:
-        assert output is None or not np.isinf(read(output)).any()
+        return None
+    pixels = read(output, None) if output else np.zeros(0)
+    assert not np.isinf(pixels).any()
+    return [text.removeprefix(str(product)) for text in warnings], pixels
+
+
+@pytest.fixture(scope="module")
+def undamaged(products, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    return functools.cache(
+        lambda kind, stage: outcome(stage, write_zip(folder / f"{NAME}.zip", products[kind]))
+    )
+
+
+def assert_right_or_said(found, wanted, about=""):
+    if found and found[0] == wanted[0]:
+        np.testing.assert_allclose(found[1], wanted[1], rtol=1e-5, err_msg=about)
+
+
+#: Nothing contradicts another plausible Doppler centroid, or a gap between blocks of noise.
+_UNPROTECTED = {
+    f"{end}{what}": (b"0", b"-1", b"1", b"2147483647")
+    for end in ("first", "last")
+    for what in ("AzimuthLine", "RangeSample")
+} | {"dataDcPolynomial": (b"0", b"-1", b"1", b"0.5", b"1e-300", b"1 2")}
 
 
 @pytest.mark.parametrize(
@@ -199,17 +228,21 @@ def result_or_clear_error(stage, product, output):
 )
 @settings(max_examples=40)
 @given(random=st.randoms(use_true_random=True))  # seeded by hypothesis, whose profile is fixed
-def test_any_damage_to_the_xml(tmp_path, products, kind, stage, random):
-    files = damaged(products[kind], random)
-    product = write_zip(tmp_path / f"{NAME}.zip", files, compression=zipfile.ZIP_STORED)
-    result_or_clear_error(stage, product, tmp_path / "out.tif" if stage.formats else None)
+def test_any_damage_to_the_xml(tmp_path, products, undamaged, kind, stage, random):
+    files, tag, text = damaged(products[kind], random)
+    found = outcome(
+        stage, write_zip(tmp_path / f"{NAME}.zip", files, compression=zipfile.ZIP_STORED)
+    )
+    if text not in _UNPROTECTED.get(tag, ()):
+        assert_right_or_said(found, undamaged(kind, stage), f"{tag} is {text}")
 
 
 @settings(max_examples=60)
 @given(random=st.randoms(use_true_random=True))
-def test_any_damage_to_the_zip(tmp_path, products, random):
+def test_any_damage_to_the_zip(tmp_path, products, undamaged, random):
     product = write_zip(tmp_path / f"{NAME}.zip", products["GRD"])
     data = bytearray(product.read_bytes())
     data[-random.randint(1, random.choice([900, len(data)]))] ^= random.randint(1, 255)
     product.write_bytes(data)
-    result_or_clear_error(sk.Calibrate(denoise=True), product, tmp_path / "out.tif")
+    stage = sk.Calibrate(denoise=True)
+    assert_right_or_said(outcome(stage, product), undamaged("GRD", stage))

@@ -1,12 +1,11 @@
 """Real annotation and pixels, against the values of xarray-sentinel and Orfeo ToolBox."""
 
 import csv
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 import rasterio
+from rasterio.transform import GCPTransformer
 from rasterio.warp import transform
 from scipy.interpolate import CubicSpline
 
@@ -189,14 +188,14 @@ def test_the_control_points_of_joined_swaths_agree_with_the_orbit():
     np.testing.assert_allclose(columns - 0.5, samples, atol=0.2)
 
 
-@pytest.mark.skipif(not shutil.which("gdalwarp"), reason="needs GDAL's programs")
-def test_gdalwarp_puts_debursted_open_sea_where_the_orbit_says(cli):
+def test_a_warp_puts_debursted_open_sea_where_the_orbit_says(cli):
     """Late in the seventh burst, where going by lines would be wrong by kilometres."""
     row, column = 9300, 3000
     cli("calibrate", product(AZORES), "out.tif", "--region", row - 20, column - 80, 41, 161)
-    subprocess.run(["gdalwarp", "-q", "-tps", "out.tif", "map.tif"], check=True)
-    with rasterio.open("map.tif") as warped:
-        middle = np.mean(np.nonzero(~np.isnan(warped.read(1))), axis=1)
-        longitude, latitude = warped.xy(*middle)
+    with rasterio.open("out.tif") as result:
+        (points, crs), values = result.gcps, result.read(1)
+    with GCPTransformer(points, tps=True) as model:  # as gdalwarp -tps does
+        longitude, latitude = model.xy(*np.mean(np.nonzero(~np.isnan(values)), axis=1))
+    assert crs.to_epsg() == 4326
     (line,), (sample,) = seen_at(annotations(AZORES)[0], [longitude], [latitude], [0])
     assert np.hypot(13.9 * (line - row), 3.5 * (sample - column)) < 15  # metres
