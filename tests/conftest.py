@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from specklekit.cli.main import invoke
 from tests.support import HAS_REAL_IMAGES
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Beside other tests, BLAS threads only wait for each other. numpy's are running already.
+threadpool_limits(1)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 gc.set_threshold(50_000)  # as the program does: the libraries have many objects to sift
 settings.register_profile(
     "quick",

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
-from specklekit.batch.plan import Plan, make_plan
+from specklekit.batch.plan import Plan, announce, make_plan
 from specklekit.batch.state.csv_summary import TABLE_FILE, write_table
 from specklekit.batch.state.receipts import stamp
 from specklekit.batch.state.run_log import RECORD_FILE
@@ -71,6 +71,7 @@ def run_recipe(
 
 def carry_out(plan: Plan, resources: Resources, force: bool) -> list[Outcome]:
     """Bring a plan's scenes up to date, and return the outcome of each."""
+    announce(plan.skipped)
     outcomes = {s.input.name: Outcome(s.input.name, "current", s.outputs) for s in plan.scenes}
     try:
         outcomes |= {outcome.input: outcome for outcome in _update(plan, resources, force)}

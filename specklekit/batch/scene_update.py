@@ -78,6 +78,8 @@ class _Attempt:
             self.images[number] = output
         if number not in self.due:
             return self.ledger.entry(self.scene, task) | {"status": "current"}
+        if clash := self.ledger.why_not_its_own(self.scene, task):
+            raise DataError(clash)
         start, sources = time.monotonic(), self._sources(task)
         report = self._run(task, output)
         entry = {

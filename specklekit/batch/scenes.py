@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from specklekit.batch.inputs import Input
+from specklekit.batch.folders import Input
 from specklekit.batch.recipes.loading import Recipe, Step
 from specklekit.batch.recipes.templates import fill, is_fixed
 from specklekit.parameters.base import named_files

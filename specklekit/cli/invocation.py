@@ -65,11 +65,13 @@ def call_on_many(
 ) -> None:
     """Run a stage in the second form: as a recipe of one stage, unless it joins its inputs."""
     from specklekit.batch.inputs import find_inputs
+    from specklekit.batch.plan import announce
     from specklekit.batch.recipes.loading import recipe_of_command
 
     stage = kind(**options)
     if kind._joins_inputs:
-        found = find_inputs(with_list(files), Path(os.path.realpath(out_dir)), "both")
+        found, skipped = find_inputs(with_list(files), folder := Path(out_dir).resolve(), "both")
+        announce([file for file in skipped if folder not in file.path.parents])
         from specklekit.jobs.execution import run
 
         run(stage, [scene.name for scene in found], out_dir)

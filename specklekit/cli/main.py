@@ -19,6 +19,7 @@ from specklekit.parameters import stage_class, stage_names
 from specklekit.parameters.options import canonical, nearest
 from specklekit.system.cpu_and_memory import prepare_process
 from specklekit.system.errors import SpecklekitError, UsageError
+from specklekit.system.exhaustion import exhausted
 
 
 class _Commands(click.Group):
@@ -105,7 +106,8 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
         return 128 + stop.args[0]
     except Exception as error:
         hint = "" if is_verbose() else "; -v shows where"
-        log.error("%s: %s%s", type(error).__name__, error, hint, exc_info=is_verbose())
+        message = exhausted(error) or f"{type(error).__name__}: {error}{hint}"
+        log.error("%s", message, exc_info=is_verbose())
         return 1
 
 

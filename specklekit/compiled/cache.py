@@ -13,7 +13,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from specklekit.system.cache import cache_folder, installed_cache, store
+from specklekit.system.cache import cache_folder, read_only_caches, store
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def file_name(kernel: str, key: object) -> str:
 
 def load(name: str) -> bytes | None:
     """Return what was saved under a name, from the user's cache or the install's."""
-    for folder in filter(None, (kernel_folder(), installed_cache() / "kernels")):
+    for folder in filter(None, (kernel_folder(), *(c / "kernels" for c in read_only_caches()))):
         try:
             data = (folder / name).read_bytes()
         except OSError:

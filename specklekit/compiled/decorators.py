@@ -5,7 +5,6 @@ import logging
 import os
 import platform
 import sys
-import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +14,7 @@ import numpy as np
 
 from specklekit.compiled import cache, signature
 from specklekit.compiled.primitives import Compiled
+from specklekit.system.forks import lasting_lock
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _TESTED_LLVMLITE = [f"0.{minor}" for minor in range(44, 51)]
 _TESTED_PLATFORMS = [("linux", "x86_64")]
 
-_first_call = threading.RLock()
+_first_call = lasting_lock()
 
 
 def kernel(function: Function) -> Function:

@@ -1,22 +1,25 @@
 """The one block engine: threads, a memory budget and a progress bar."""
 
+import contextlib
 import logging
 import math
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import Future
+from typing import Self, TypeVar
 
 import numpy as np
 from rasterio.env import set_gdal_config
 
 from specklekit.engine.block_filtering import BlockFiltering
+from specklekit.engine.pool import Pool
 from specklekit.image.band import Band, Domain
 from specklekit.image.boxes import Box, fit_block, tiles
 from specklekit.image.source import Source
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.system.errors import DataError
+from specklekit.system.exhaustion import within_address_space
 
 log = logging.getLogger(__name__)
 
@@ -24,21 +27,36 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _LIBRARIES = 330 << 20  # Python, GDAL, numba and matplotlib, before any pixel
+_LEAST_SPARE = 48 << 20
 _BUFFER_BYTES = 20  # for each pixel of a block, to read it and to queue its result
 _CACHE_ROWS = 1280  # two rows of blocks, with halos
 _STRIP_ROWS = 32  # a file whose blocks are no higher than this is in strips
 
 
 class Engine:
-    """Runs work over blocks. Results come in order, so sums do not depend on the threads."""
+    """Runs work over blocks. Results come in order, so sums do not depend on the threads.
+
+    Leave it, as a context, before closing anything that the work reads: GDAL crashes otherwise.
+    """
 
     def __init__(self, threads: int, memory: int):
-        self.threads = threads
+        self.threads, space = within_address_space(threads)
         self._spare = max(memory - _LIBRARIES, memory // 4)
+        if space is not None:  # an allocator reserves about twice what it uses
+            self._spare = min(self._spare, max(space // 2, _LEAST_SPARE))
+        self._pools: set[Pool] = set()
         self._cache = 0
         self._strip_bytes = 0  # of one row of each input that is stored in strips
         self._grow_cache(24 << 20)
         _keep_freed_memory()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.ExitStack() as closing:
+            while self._pools:
+                closing.callback(self._pools.pop().close)
 
     def make_room_for(self, source: Source) -> None:
         """Let GDAL keep a row of blocks, or a file in strips would be decoded again for each."""
@@ -66,7 +84,7 @@ class Engine:
         """Yield `work(item)` in order, with as many at once as threads and memory allow."""
         workers = max(1, min(self.threads, len(items), self._budget // max(bytes_each, 1)))
         waiting: deque[Future[Result]] = deque()
-        pool = ThreadPoolExecutor(workers, "specklekit")
+        self._pools.add(pool := Pool(workers))
         try:
             for item in _with_progress(items, label):
                 waiting.append(pool.submit(work, item))
@@ -75,7 +93,8 @@ class Engine:
             while waiting:
                 yield waiting.popleft().result()
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.close()
+            self._pools.discard(pool)
 
     def scan(
         self,

@@ -32,6 +32,7 @@ from specklekit.parameters.base import (
 )
 from specklekit.parameters.options import PathLike
 from specklekit.system.errors import DataError, UsageError
+from specklekit.system.exhaustion import exhausted
 
 Input = PathLike | Sequence[PathLike] | None
 
@@ -66,7 +67,7 @@ def execute(
     if arrays := paired_arrays(stage):
         raise UsageError(f"{next(iter(arrays))} is an array, so use apply() and not run()")
     single = input if isinstance(input, str | os.PathLike) else None
-    if several := single is None and input is not None:
+    if single is None and input is not None:
         if not (stage._joins_inputs and isinstance(input, Sequence) and input and output):
             wanted = "a file, or a list of them and a folder" if stage._joins_inputs else "one file"
             raise UsageError(f"{stage.command} takes {wanted}")
@@ -74,6 +75,19 @@ def execute(
         check_output(stage, output)
     if isinstance(stage, ReadsImage) != (input is not None):
         raise UsageError(f"{stage.command} takes {'an' if input is None else 'no'} input image")
+    try:
+        report = _carry_out(stage, input, output, label)
+    except Exception as error:
+        if limit := exhausted(error):
+            raise DataError(f"{label or single or output}: {limit}") from error
+        raise
+    if str(stage.report) == "-":
+        sys.stdout.write(to_json(report))
+    return report
+
+
+def _carry_out(stage: Stage, input: Input, output: PathLike | None, label: str | None) -> Report:
+    single = input if isinstance(input, str | os.PathLike) else None
     work = importlib.import_module(f"specklekit.stages.{stage.command.replace('-', '_')}")
     network = getattr(stage, "allow_network", False)
     # The engine's threads fill the cores; threads inside BLAS would only fight them.
@@ -82,7 +96,7 @@ def execute(
         job = Job(stage, outputs)
         if output is not None:
             job.output = Path(output)
-            if several:
+            if single is None and input is not None:
                 _make_folder(job.output, outputs)
             else:
                 outputs.claim(job.output)
@@ -94,10 +108,8 @@ def execute(
             stage = job.parameters = settled(stage, job.source)
         elif isinstance(input, Sequence):
             job.inputs = list(input)
-        try:
+        with job.engine:
             bands = plain([_completed(job, band) for band in work.run(job)])
-        except MemoryError as error:
-            raise DataError(f"{input or output}: ran out of memory; lower --memory") from error
         if _is_quick_look(job):
             job.warn(quick_look_notice(job.output, job.images[0], len(bands)))
         for message in (*(job.source.warnings if single else ()), *outputs.warnings):
@@ -114,8 +126,6 @@ def execute(
         if single and isinstance(job.source, ProductSource):
             report["product"] = plain(job.source.product.facts)
         _finish(job, report, lasting_tags(job.source.tags) if single is not None else {})
-    if str(stage.report) == "-":
-        sys.stdout.write(to_json(report))
     return report
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from specklekit._version import VERSION
+from specklekit._version import BLANK_SEAL, VERSION
 from specklekit.image.band import Band
 from specklekit.image.boxes import TILE, Box, tiles
 from specklekit.image.scales import from_intensity, to_intensity
@@ -52,7 +52,7 @@ def make_quick_look(job: Job, path: Path) -> None:
                 lambda box: band.read(box, "stored"), band.shape, scale, _QUICK_LOOK
             )
         Path(f"{draft}.aux.xml").unlink(missing_ok=True)
-        save_quick_look(values, draft, f"{QUICK_LOOK} from specklekit {VERSION}")
+        save_quick_look(values, draft, f"{QUICK_LOOK} from specklekit {VERSION} ({BLANK_SEAL})")
 
 
 def quick_look_notice(path: Path, writer: ImageWriter, bands: int) -> str:

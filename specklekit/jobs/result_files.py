@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from affine import Affine
 
-from specklekit._version import VERSION
+from specklekit._version import BLANK_SEAL, VERSION
 from specklekit.image.grid import Grid
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import plain
@@ -117,6 +117,7 @@ def write_netcdf(job: Job, path: Path, results: Sequence[GridResult]) -> None:
         file.Conventions, file.source = "CF-1.8", f"specklekit {VERSION}"
         file.title = f"Result of specklekit {job.parameters.command}"
         file.specklekit_command, file.specklekit_version = job.parameters.command, VERSION
+        file.specklekit_seal = BLANK_SEAL
         file.specklekit_parameters = json.dumps(plain(settings(job.parameters)))
         for name, variable in variables.items():
             if variable.axes == (name,):

@@ -57,7 +57,7 @@ class Stage:
         affects_result=False,
     )
     overwrite: bool = option(
-        False, FLAG, "Replace an image that specklekit did not write.", affects_result=False
+        False, FLAG, "Replace a file that specklekit did not write.", affects_result=False
     )
     threads: int | None = option(
         None, whole(1, limits.THREADS), "Threads to use. [default: all]", affects_result=False

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from specklekit._version import BLANK_SEAL
 from specklekit.system.cache import cache_folder
 
 # Without a writable home, matplotlib would complain and rebuild its font list at every run.
@@ -32,7 +33,7 @@ def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the extension names."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        signature = {"Software": "specklekit"} if path.suffix == ".png" else None
+        signature = {"Software" if path.suffix == ".png" else "Creator": BLANK_SEAL}
         figure.savefig(path, dpi=130, metadata=signature)
 
 

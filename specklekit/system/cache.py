@@ -25,6 +25,15 @@ def cache_folder() -> Path | None:
     return None
 
 
+def read_only_caches() -> list[Path]:
+    """Return the caches that are read and not written: the install's, and any that is named."""
+    with contextlib.suppress(KeyError, OSError):
+        named = Path(os.environ["SPECKLEKIT_CACHE"])
+        if not hasattr(os, "getuid") or named.stat().st_uid in (0, os.getuid()):
+            return [installed_cache(), named]
+    return [installed_cache()]
+
+
 def installed_cache() -> Path:
     """Return the cache that belongs to this install. Every user reads it, and no run writes it."""
     return Path(sys.prefix, "share", "specklekit")

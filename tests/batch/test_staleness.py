@@ -74,7 +74,7 @@ CHANGES = {
     "reports gone": (lambda: shutil.rmtree("out/reports"), [1, 2]),
     "torn receipts": (lambda: spoil_receipts(lambda text: text[:40]), EVERYTHING),
     "later format": (lambda: spoil_receipts(lambda _: '{"format": 2}'), EVERYTHING),
-    "version": (lambda: spoil_receipts(lambda t: t.replace('sion": "', 'sion": "0')), EVERYTHING),
+    "later": (lambda: spoil_receipts(lambda t: t.replace('vision": ', 'vision": 9')), EVERYTHING),
 }
 
 
@@ -121,6 +121,9 @@ def test_a_twin_of_the_same_name_size_and_time_is_another_input():
     archive("a")
     shutil.copytree("in", "other")
     redone()
+    [outcome] = run_recipe("r.toml", "other", "out")
+    assert f"is the result of {Path('in/a.tif').absolute()}" in outcome.error
+    shutil.rmtree("in")  # so that it has only moved
     assert redone("other") == {"a": [1, 2]}
 
 

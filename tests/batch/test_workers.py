@@ -61,6 +61,9 @@ def test_a_recipe_gives_the_pixels_of_its_commands_and_says_nothing(cli, stageha
         "error": None,
     }
     assert last.pop("seconds") > 0
+    # The worker's bare environment may choose other BLAS kernels.
+    fitted = (np.array(entry["bands"][0].pop("legendre")) for entry in (last, report))
+    np.testing.assert_allclose(*fitted, atol=1e-15)
     assert last == {
         "stage": 2,
         "command": "detrend",

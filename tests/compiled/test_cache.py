@@ -87,7 +87,7 @@ def test_a_full_quota_costs_only_the_time_to_compile(call, monkeypatch):
 
 def test_the_installs_own_cache_serves_a_user_who_has_none(call, monkeypatch):
     call(3)
-    monkeypatch.setattr(cache, "installed_cache", lambda: Path("cache"))
+    monkeypatch.setattr(cache, "read_only_caches", lambda: [Path("cache")])
     monkeypatch.setattr(cache, "kernel_folder", lambda: None)
     assert call(3) == (6, False)
 

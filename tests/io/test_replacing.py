@@ -1,7 +1,6 @@
 """What happens to the file that an output replaces, and to its sidecars."""
 
 import os
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,16 @@ import rasterio
 import xarray
 from affine import Affine
 from matplotlib.figure import Figure
+from PIL import Image, PngImagePlugin
 from rasterio.rpc import RPC
+from scipy.io import netcdf_file
 
-from specklekit.io.writing.overwrite_guard import is_foreign_image
+from specklekit.io.writing.overwrite_guard import is_users_file
 from tests.commands import WRITERS, each, scene
 from tests.io.test_faults import files
 from tests.io.test_layout import RPCS
-from tests.support import ROOT, write
+from tests.release.unpacking import unpack
+from tests.support import write
 
 PLACE = {"crs": "EPSG:32631", "transform": Affine(10, 0, 5e5, 0, -10, 5e6)}
 SOUTH = RPC(**RPCS.to_dict() | {"lat_off": -20})
@@ -68,16 +70,18 @@ def test_figures_reports_and_empty_files_are_replaced(cli, suffix):
     Path("out.tif").touch()
     line = ("detrend", write("in.tif", scene()), "out.tif", "--report", "a.json")
     assert cli.attempt(*line, "--plot", f"a{suffix}").err == ""
-    assert not is_foreign_image(Path(f"a{suffix}"))
+    assert not is_users_file(Path(f"a{suffix}"))
     assert cli.attempt(*line).err == ""
     assert len(files()) == 4
 
 
-def test_files_of_the_first_release_are_ours(tmp_path):
-    with zipfile.ZipFile(ROOT / "tests/release/samples/3ffcfd0.zip") as archive:
-        archive.extractall(tmp_path)
-    Figure().savefig(tmp_path / "figure.png", dpi=130)
-    assert [path for path in tmp_path.rglob("*") if is_foreign_image(path)] == []
+@pytest.mark.parametrize("release", ["3ffcfd0", "f1b3a07"])
+def test_the_results_of_earlier_releases_are_ours(cli, release):
+    unpack(release)
+    Figure().savefig("figure.png", dpi=130)
+    results = [path for path in Path().rglob("*.*") if ".specklekit" not in str(path)]
+    others = {path.suffix for path in results if is_users_file(path) and path.stem != "specklekit"}
+    assert len(results) > 10 and others <= {".toml", ".zip"}
 
 
 def test_a_failure_leaves_the_users_image_under_its_name(cli, monkeypatch):
@@ -147,3 +151,67 @@ def test_a_quick_look_spares_a_picture_and_replaces_itself(cli, name, driver):
     for _ in range(2):
         cli("detrend", write("in.tif", scene()), name)
     assert [path.read_bytes() for path in Path().glob("*.bak*")] == [original]
+
+
+def edited(name):
+    """Change one pixel, or one letter, as another program might."""
+    if name.endswith(".tif"):
+        with rasterio.open(name, "r+") as image:
+            image.write(np.zeros((1, 1), "f4"), 1, window=((200, 201), (7, 8)))
+    elif name.endswith(".nc"):
+        with netcdf_file(name, "a") as file:
+            file.variables["acf"][0, 0] = 7
+    elif name.endswith((".png", ".jpg")):
+        with Image.open(name) as picture:
+            picture.load()
+        text = PngImagePlugin.PngInfo()
+        for key, value in getattr(picture, "text", {}).items():
+            text.add_text(key, value)
+        picture.rotate(180).save(name, pnginfo=text)
+    else:
+        Path(name).write_bytes(Path(name).read_bytes().replace(b"10", b"11", 1))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "detrend in.tif out.tif",
+        "detrend in.tif --cog out.tif",
+        "detrend in.tif out.jpg",
+        "detrend in.tif out.png",
+        "acf in.tif out.nc",
+        *(f"spectrum in.tif out.csv --plot a.{kind}" for kind in ("png", "pdf", "svg")),
+    ],
+)
+def test_what_was_derived_from_our_file_is_the_users(cli, line):
+    write("in.tif", scene(), **PLACE)
+    name = cli(*line.split()) and line.split()[-1]
+    assert not is_users_file(Path(name))
+    if "--cog" in line:
+        with rasterio.open(name, "r+", IGNORE_COG_LAYOUT_BREAK="YES") as image:
+            image.transform = Affine(10, 0, 4e5, 0, -10, 5e6)
+    else:
+        edited(name)
+    theirs = Path(name).read_bytes()
+    assert kept_notices(cli(*line.split()))
+    assert Path(f"{name}.bak").read_bytes() == theirs
+
+
+@pytest.mark.parametrize("name", ["paper.pdf", "paper.svg", "notes.json", "land.geojson", "a.csv"])
+def test_a_users_figure_or_table_is_kept(cli, name):
+    if name.startswith("paper"):
+        Figure().savefig(name)
+    else:
+        Path(name).write_text('{"type": "FeatureCollection", "features": []}')
+    files = {"p": ["b.csv", "--plot", name], "n": ["b.csv", "--report", name]}.get(name[0], [name])
+    for _ in range(2):
+        assert cli.attempt("waves", write("in.tif", scene()), *files, "--cell", 96).status == 0
+    assert [path.name for path in Path().glob("*.bak*")] == [f"{name}.bak"]
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o444, 0o664])
+def test_a_replaced_output_keeps_its_permissions(cli, mode):
+    cli("detrend", write("in.tif", scene()), "out.tif")
+    Path("out.tif").chmod(mode)
+    assert not cli("detrend", "in.tif", "out.tif", "--order", 1)["warnings"]
+    assert Path("out.tif").stat().st_mode & 0o777 == mode

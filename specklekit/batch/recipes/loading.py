@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from specklekit.batch.inputs import Search
+from specklekit.batch.folders import Search
 from specklekit.batch.recipes.built_in import find_recipe
 from specklekit.batch.recipes.decoding import decode
 from specklekit.batch.recipes.templates import check_template
@@ -139,6 +139,8 @@ def _parse(path: Path) -> dict[str, Any]:
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise UsageError("its brackets are past the limit on nesting") from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"is not valid TOML: {error}{_syntax_hint(text, str(error))}") from error
 

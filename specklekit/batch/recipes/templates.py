@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from specklekit.batch.inputs import Input
+from specklekit.batch.folders import Input
 from specklekit.parameters.options import suggestion
 from specklekit.system.errors import UsageError
 

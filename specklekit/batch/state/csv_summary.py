@@ -22,7 +22,13 @@ _LOOKS = ("looks_before", "noisy_looks", "looks")
 def write_table(out_dir: Path) -> None:
     """Make the table afresh. It comes from the record, so it holds the scenes of every run."""
     with writing(path := out_dir / TABLE_FILE), record_lock(out_dir):
-        rows = {(row["input"], row["recipe"]): row for row in _rows(out_dir / RECORD_FILE)}
+        rows: dict[tuple[str, str], Record] = {}
+        owners: dict[str, str] = {}
+        for row in _rows(out_dir / RECORD_FILE):
+            rows[row["input"], row["recipe"]], owners[row["output"]] = row, row["input"]
+        for row in rows.values():
+            if owners[row["output"]] != row["input"]:  # another scene has overwritten it
+                row["output"] = None
         writer = csv.DictWriter(text := io.StringIO(), _COLUMNS, lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows[key] for key in sorted(rows))

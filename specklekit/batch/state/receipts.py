@@ -3,7 +3,6 @@
 A receipt only ever saves work. One that is missing, torn or of another format means "stale".
 """
 
-import hashlib
 import json
 import os
 from contextlib import AbstractContextManager
@@ -12,11 +11,21 @@ from pathlib import Path
 from typing import Any
 
 from specklekit._version import VERSION
+from specklekit.batch.folders import Input, scene_of
 from specklekit.batch.scenes import Scene, Task
 from specklekit.batch.state.revisions import REVISION, signed_settings, why_outdated
-from specklekit.batch.state.run_log import FORMAT, STATE_FOLDER, Record, writing
-from specklekit.io.products import product_files
+from specklekit.batch.state.run_log import (
+    FORMAT,
+    STATE_FOLDER,
+    Record,
+    digest,
+    receipt_of,
+    relative,
+    writing,
+)
+from specklekit.io.products import is_product, product_files
 from specklekit.jobs.reports import plain
+from specklekit.system.cache import store
 from specklekit.system.locks import locked
 
 #: A file's size and time of change, or None where there is no file.
@@ -52,7 +61,7 @@ class Ledger:
     def lock(self, scene: Scene, wait: bool) -> AbstractContextManager[None]:
         """Return the lock on a scene's outputs, which a dead holder does not keep."""
         name = self._relative(min(scene.outputs, default=scene.input.path))
-        return locked(self.folder / "locks" / _digest(name), wait=wait)
+        return locked(self.folder / "locks" / digest(name), wait=wait)
 
     def due(self, scene: Scene, force: bool = False) -> dict[int, str]:
         """Return the steps that must run for a scene, each with the reason."""
@@ -72,11 +81,11 @@ class Ledger:
         for path in task.written.values():
             with writing(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                self._receipt_of(path).touch()
+                receipt_of(self.out_dir, path).touch()
 
     def is_output(self, path: Path) -> bool:
         """Whether some run has written this file."""
-        return self._receipt_of(path).exists()
+        return receipt_of(self.out_dir, path).exists()
 
     def sign(self, scene: Scene, task: Task, sources: dict[Path, Stamp], entry: Record) -> None:
         """Write the receipt for a finished task; `sources` were stamped before it began."""
@@ -84,14 +93,39 @@ class Ledger:
             "format": FORMAT,
             "version": VERSION,
             "revision": REVISION,
-            "input": self._input_name(scene),
+            "input": self.input_name(scene.input),
             "parameters": self._parameters(scene, task),
             "sources": {self._relative(path): found for path, found in sources.items()},
             "outputs": {self._relative(path): stamp(path) for path in task.written.values()},
             "entry": entry,
         }
-        with writing(path := self._receipt_for(scene, task)):
-            path.write_text(json.dumps(receipt), encoding="ascii")
+        others = (receipt_of(self.out_dir, path) for path in task.written.values())
+        for path in {self._receipt_for(scene, task), *others}:
+            with writing(path):
+                store(path, json.dumps(receipt).encode())
+
+    def made_from(self, output: Path) -> str | None:
+        """Return the name of the scene that a file was made from, relative to the folder."""
+        return _read(receipt_of(self.out_dir, output)).get("input")
+
+    def why_not_its_own(self, scene: Scene, task: Task) -> str | None:
+        """Say which of a task's files is another scene's result, if one is."""
+        name, file = self.input_name(scene.input), scene.input.path
+        for path in filter(os.path.lexists, task.written.values()):
+            receipt = _read(receipt_of(self.out_dir, path))
+            if task.step.stage.overwrite or receipt.get("input", name) == name:
+                continue
+            owner = Path(os.path.normpath(self.out_dir / receipt["input"]))
+            stamps = [stamp(part) for part in product_files(scene.input.name) or [file]]
+            moved = not owner.exists() and all(s in receipt["sources"].values() for s in stamps)
+            repacked = is_product(file) and owner.parent == file.parent
+            repacked &= {owner.suffix.lower(), file.suffix.lower()} <= {".zip", ".safe", ""}
+            if not (moved or (repacked and scene_of(owner).stem == scene.input.stem)):
+                return (
+                    f"{path} is the result of {owner}; tell their outputs apart with {{parent}} "
+                    "in its name, or set overwrite to replace it"
+                )
+        return None
 
     def entry(self, scene: Scene, task: Task) -> Record:
         """Return what the record said of a task when it last ran."""
@@ -104,8 +138,8 @@ class Ledger:
         stages = [other.step.stage for other in scene.lineage(task)]
         if reason := why_outdated(receipt, stages, bool(parts)):
             return reason
-        if receipt["input"] != self._input_name(scene):
-            return "input changed"
+        if receipt["input"] != self.input_name(scene.input):
+            return self.why_not_its_own(scene, task) or "input changed"
         if receipt["parameters"] != self._parameters(scene, task):
             return "parameters changed"
         for name, then in receipt["sources"].items():
@@ -120,36 +154,32 @@ class Ledger:
         return None
 
     def _receipt(self, scene: Scene, task: Task) -> dict[str, Any]:
-        try:
-            receipt = json.loads(self._receipt_for(scene, task).read_bytes())
-        except (OSError, ValueError):
-            return {}
-        return receipt if isinstance(receipt, dict) and receipt.get("format") == FORMAT else {}
+        return _read(self._receipt_for(scene, task))
 
     def _receipt_for(self, scene: Scene, task: Task) -> Path:
         """Receipts go by output, so that several recipes can share a folder."""
         for path in task.written.values():
-            return self._receipt_of(path)
-        key = [self._input_name(scene), self._parameters(scene, task)]
-        return self.folder / "receipts" / _digest(key)
-
-    def _receipt_of(self, output: Path) -> Path:
-        return self.folder / "receipts" / _digest(self._relative(output))
+            return receipt_of(self.out_dir, path)
+        key = [self.input_name(scene.input), self._parameters(scene, task)]
+        return self.folder / "receipts" / digest(key)
 
     def _parameters(self, scene: Scene, task: Task) -> str:
         """Digest the settings of a task and of all that it depends on."""
         stages = [other.step.stage for other in scene.lineage(task)]
         chain = [[stage.command, plain(signed_settings(stage))] for stage in stages]
-        return _digest([chain, [self._relative(path) for path in task.side_files]])
+        return digest([chain, [self._relative(path) for path in task.side_files]])
 
-    def _input_name(self, scene: Scene) -> str:
-        return scene.input.name.replace(str(scene.input.path), self._relative(scene.input.path))
+    def input_name(self, input: Input) -> str:
+        """Return a scene's name as receipts hold it."""
+        return input.name.replace(str(input.path), self._relative(input.path))
 
     def _relative(self, path: Path) -> str:
-        """Relative names let scenes and outputs move, or be mounted elsewhere, together."""
-        same_drive = path.drive == self.out_dir.drive
-        return os.path.relpath(path, self.out_dir) if same_drive else str(path)
+        return relative(self.out_dir, path)
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        receipt = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return receipt if isinstance(receipt, dict) and receipt.get("format") == FORMAT else {}

@@ -1,6 +1,7 @@
 """The record of an output folder: one line of JSON for each scene that a run worked on."""
 
 import contextlib
+import hashlib
 import json
 import os
 import socket
@@ -61,3 +62,18 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise DataError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def receipt_of(out_dir: Path, output: Path) -> Path:
+    """Return where an output folder keeps the receipt of a file."""
+    return out_dir / STATE_FOLDER / "receipts" / digest(relative(out_dir, output))
+
+
+def relative(out_dir: Path, path: Path) -> str:
+    """Relative names let scenes and outputs move, or be mounted elsewhere, together."""
+    return os.path.relpath(path, out_dir) if path.drive == out_dir.drive else str(path)
+
+
+def digest(value: object) -> str:
+    """Return a file name that stands for some plain data."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

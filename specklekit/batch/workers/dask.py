@@ -15,7 +15,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-from specklekit.batch.inputs import Input
+from specklekit.batch.folders import Input
 from specklekit.batch.scene_update import process
 from specklekit.batch.workers.messages import Order, Reply, Workers, lost
 from specklekit.system.cpu_and_memory import freed_memory_kept

@@ -157,8 +157,12 @@ def _read_geojson(path: Path) -> tuple[list[list[np.ndarray]], CRS]:
         ]
     except OSError as error:
         raise DataError(f"{path}: cannot be read: {error.strerror}") from error
-    except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except RecursionError:
+        raise DataError(f"{path}: its brackets are past the limit on nesting") from None
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
         raise DataError(f"{path}: is not valid GeoJSON: {error}") from error
+    if not all(np.isfinite(ring).all() for rings in polygons for ring in rings):
+        raise DataError(f"{path}: is not valid GeoJSON: a coordinate is null, or is no number")
     polygons = [rings for rings in polygons if rings and len(rings[0]) >= 4]
     if not polygons and document.get("features") != []:  # an empty one says that all is sea
         raise DataError(f"{path}: has no polygons; a coastline must be closed to be a land mask")

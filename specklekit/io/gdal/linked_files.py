@@ -97,6 +97,8 @@ def check_length(name: str, location: Location, dataset: DatasetReader) -> None:
         whole = _classic_netcdf_is_whole(location.path)
     elif dataset.driver in ("ENVI", "EHdr", "ISCE") and location.size is not None:
         header = dataset.tags(ns="ENVI")
+        if dataset.driver == "ENVI" and header and "data_type" not in header:
+            raise DataError(f"{name}: its header is cut short or damaged: it has no data type")
         needed = dataset.count * math.prod(dataset.shape) * item_bytes(dataset.dtypes[0])
         whole = location.size - _whole(header.get("header_offset"), 0) >= needed
         whole |= header.get("file_compression", "0") != "0"

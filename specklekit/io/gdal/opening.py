@@ -15,6 +15,7 @@ from specklekit.io.gdal.native_logging import silence_hdf5
 from specklekit.io.gdal.paths import Location, NotLocalError, locate_input
 from specklekit.system import limits
 from specklekit.system.errors import DataError
+from specklekit.system.forks import was_forked
 
 _BLOCK_BYTES = 2 << 30
 
@@ -28,7 +29,13 @@ def gdal_environment(allow_network: bool) -> rasterio.Env:
         GDAL_PNG_WHOLE_IMAGE_OPTIM="NO",
         CPL_VSIL_GZIP_WRITE_PROPERTIES="NO",  # or reading leaves a file beside the input
         **offline,
+        **({"GDAL_NUM_THREADS": "1"} if was_forked() else {}),
     )
+
+
+def gdal_threads(wanted: int | str) -> str:
+    """Return the threads that GDAL may use. After a fork it would wait for dead ones."""
+    return "1" if was_forked() else str(wanted)
 
 
 def open_dataset(
@@ -75,7 +82,9 @@ def _open(name: str, references: References, allow_network: bool, threads: int) 
             raise
         return _open_anywhere(name)
     drivers = references.follow(location)
-    with rasterio.Env(GDAL_NUM_THREADS=str(threads)):  # compressed blocks decode in parallel
+    with rasterio.Env(
+        GDAL_NUM_THREADS=gdal_threads(threads)
+    ):  # compressed blocks decode in parallel
         try:
             dataset = DatasetReader(location.gdal_name, driver=drivers, sharing=False)
         except RasterioError:

@@ -74,6 +74,12 @@ class DatasetSource(Source):
             self.warnings.append(
                 f"{self.name}: is an RGB picture, whose colours are taken as radar bands"
             )
+        header = self._dataset.tags(ns="ENVI") if self._dataset.driver == "ENVI" else {}
+        if header and self.dtype != "uint8" and "byte_order" not in header:
+            self.warnings.append(
+                f"{self.name}: its header may be cut short, as it has no byte order; "
+                "add the line 'byte order = 0', or 1 if the file is big-endian"
+            )
         whole_nitf = self._dataset.driver == "NITF" and not self._dataset.name.startswith("NITF_IM")
         if whole_nitf and (count := len(self._dataset.subdatasets)) > 1:
             names = listing([f"NITF_IM:{number}:{self.name}" for number in range(1, count)])

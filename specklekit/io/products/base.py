@@ -47,6 +47,10 @@ class Image(ABC):
     #: Those of sigma0, beta0 and gamma0 that `gain` can give, the first being the default. If it
     #: is empty, the user is warned; None is for data of which nobody expects calibration.
     calibrations: Sequence[str] | None = None
+    #: The file without which it has no `calibrations`, if one is missing.
+    lost_table: str | None = None
+    #: Whether a part of it could be calibrated all the same.
+    has_some_tables = False
 
     @abstractmethod
     def read(self, box: Box) -> np.ndarray:

@@ -101,14 +101,21 @@ class ProductSource(Source):
         common = [name for name in offers[0] if all(name in o for o in offers)] if offers else []
         if wanted in (*common, "none") or not images:
             return wanted
+        lost = next((f" ({i.lost_table} is missing)" for i in images if i.lost_table), "")
         if wanted:
             remedy = " or ".join([*common, "none"])
             raise DataError(
-                f"{self.name}: has no calibration table for {wanted}; use --calibrate {remedy}"
+                f"{self.name}: has no calibration table for {wanted}{lost}; "
+                f"use --calibrate {remedy}"
             )
-        if offers and not common and not self._describing:
+        if lost and any(image.calibrations or image.has_some_tables for image in images):
+            damage = f"{self.name}: is damaged: a calibration table is lost{lost}"
+            if not self._describing:
+                raise DataError(f"{damage}; choose another --polarisation or --swath")
+            self.warnings.append(damage)
+        elif offers and not common and not self._describing:
             self.warnings.append(
-                f"{self.name}: has no calibration tables, so its values are not calibrated; "
+                f"{self.name}: has no calibration tables{lost}, so its values are not calibrated; "
                 "--calibrate none accepts that"
             )
         return common[0] if common else "none" if offers else None

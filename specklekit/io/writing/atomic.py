@@ -3,12 +3,15 @@
 import contextlib
 import itertools
 import os
-from collections.abc import Iterable, Iterator
+import shutil
+import stat
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from specklekit.io.writing import sidecars
 from specklekit.io.writing.flushing import flush
-from specklekit.io.writing.overwrite_guard import is_foreign_image
+from specklekit.io.writing.overwrite_guard import is_users_file
+from specklekit.io.writing.seals import seal
 from specklekit.system.errors import DataError, UsageError
 from specklekit.system.temp_folders import scratch_folder
 
@@ -16,7 +19,7 @@ from specklekit.system.temp_folders import scratch_folder
 class Outputs(contextlib.ExitStack):
     """Files are written as drafts beside their targets, and moved into place by `commit`.
 
-    An image that specklekit did not write is kept under another name, unless `overwrite`.
+    A file that specklekit did not write is kept under another name, unless `overwrite`.
     """
 
     def __init__(self, overwrite: bool = False) -> None:
@@ -26,6 +29,7 @@ class Outputs(contextlib.ExitStack):
         self.warnings: list[str] = []
         self._drafts: dict[Path, Path] = {}
         self._names: dict[Path, Path] = {}
+        self._scratch: dict[Path, Path] = {}
         self._inputs: list[Path] = []
 
     def claim(self, path: Path) -> None:
@@ -38,7 +42,10 @@ class Outputs(contextlib.ExitStack):
                 raise DataError(f"{path}: is a folder or a device; name a file to write")
             if not target.parent.is_dir():
                 raise DataError(f"{path}: its folder does not exist")
-            folder = self.enter_context(scratch_folder(target.parent))
+            # One for all the targets in a folder: a long series would run out of open files.
+            if target.parent not in self._scratch:
+                self._scratch[target.parent] = self.enter_context(scratch_folder(target.parent))
+            (folder := self._scratch[target.parent] / str(len(self._drafts))).mkdir()
             self._foretell(path, target)
         self._drafts[target] = folder / f"draft{path.suffix.lower()}"
         self._names[target] = path
@@ -67,32 +74,46 @@ class Outputs(contextlib.ExitStack):
         for target, draft in written.items():
             # A network file system may report a full disk no sooner than this.
             with self._explained(self._names[target]):
+                if draft.suffix not in (".tif", ".tiff", ".csv", ".json", ".geojson"):
+                    seal(draft)
                 flush(draft)
+                _inherit_permissions(draft, target)
                 for path in sidecars.following(draft, target).values():
                     if path in sidecars.by_stem(target) and self._other_owner(target, path):
                         raise DataError(f"{path}: belongs to another image; choose another output")
-        for target, draft in reversed(written.items()):
-            with self._explained(self._names[target]):
-                self._replace(target, draft)
-
-    def _replace(self, target: Path, draft: Path) -> None:
         with contextlib.ExitStack() as undo:
-            for old, kept in self._backups(target).items():
-                old.rename(kept)
-                undo.callback(kept.rename, old)
-            for stale in {*self._sidecars(target), *self._sidecars(self._names[target].absolute())}:
-                stale.unlink(missing_ok=True)
-            for sidecar, place in sidecars.following(draft, target).items():
-                sidecar.replace(place)
-            draft.replace(target)
+            for target, draft in reversed(written.items()):
+                with self._explained(self._names[target]):
+                    self._replace(target, draft, undo)
             undo.pop_all()
+
+    def _replace(self, target: Path, draft: Path, undo: contextlib.ExitStack) -> None:
+        """Whatever is displaced waits in the draft's folder, until all files are in place."""
+        for old, kept in self._backups(target).items():
+            _move(old, kept, undo)
+        stale = {*self._sidecars(target), *self._sidecars(self._names[target].absolute())}
+        for number, old in enumerate(filter(os.path.lexists, stale)):
+            _move(old, draft.with_name(f"stale-{number}"), undo)
+        for sidecar, place in sidecars.following(draft, target).items():
+            _move(sidecar, place, undo)
+        if target.exists():
+            old = draft.with_name("replaced")
+            try:
+                os.link(target, old)  # so that the target is never absent
+            except OSError:
+                _move(target, old, undo)
+            else:
+                undo.callback(_try, os.replace, old, target)
+        else:
+            undo.callback(_try, os.unlink, target)
+        draft.replace(target)
 
     def _foretell(self, name: Path, target: Path) -> None:
         """Warn of what `commit` will do, while the report can still say so."""
         if backups := self._backups(target):
             first, *others = (path.name for path in backups.values())
             beside = f", with {', '.join(others)}" if others else ""
-            what = "was an image that specklekit did not write"
+            what = "was a file that specklekit did not write, or that has been changed"
             what = what if target in backups else "had a sidecar but no image"
             self.warnings.append(
                 f"{name}: {what}; that is kept as {first}{beside}. Pass --overwrite to replace it"
@@ -107,7 +128,7 @@ class Outputs(contextlib.ExitStack):
 
     def _backups(self, target: Path) -> dict[Path, Path]:
         """Return the user's files that writing `target` would destroy, each with a free name."""
-        if self.overwrite or (target.exists() and not is_foreign_image(target)):
+        if self.overwrite or (target.exists() and not is_users_file(target)):
             return {}
         own = self._sidecars(target)
         for number in itertools.count():
@@ -135,7 +156,7 @@ class Outputs(contextlib.ExitStack):
     def _other_owner(self, image: Path, sidecar: Path) -> Path | None:
         """Return another image that the sidecar may serve. A figure of ours has no sidecar."""
         others = sidecars.namesakes(image, sidecar)
-        return next((p for p in others if ".tif" in p.suffix.lower() or is_foreign_image(p)), None)
+        return next((p for p in others if ".tif" in p.suffix.lower() or is_users_file(p)), None)
 
     @staticmethod
     @contextlib.contextmanager
@@ -144,3 +165,23 @@ class Outputs(contextlib.ExitStack):
             yield
         except OSError as error:
             raise DataError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def _move(old: Path, new: Path, undo: contextlib.ExitStack) -> None:
+    undo.callback(_try, shutil.move, new, old)
+    shutil.move(old, new)
+
+
+def _try(step: Callable[..., object], *paths: Path) -> None:
+    with contextlib.suppress(OSError):
+        step(*paths)
+
+
+def _inherit_permissions(draft: Path, target: Path) -> None:
+    """Some file systems have no modes, and only root may give a file away."""
+    with contextlib.suppress(OSError):
+        status = target.stat()
+        draft.chmod(stat.S_IMODE(status.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(draft, -1, status.st_gid)
+            os.chown(draft, status.st_uid, -1)

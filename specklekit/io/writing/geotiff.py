@@ -22,7 +22,8 @@ from rasterio.windows import Window
 from specklekit.image.boxes import TILE, Box
 from specklekit.image.grid import Grid
 from specklekit.io.gdal.native_logging import silence_libtiff
-from specklekit.io.gdal.opening import cause
+from specklekit.io.gdal.opening import cause, gdal_threads
+from specklekit.io.writing import seals
 from specklekit.io.writing.flushing import Flusher, flush
 from specklekit.methods.common.block_filter import Pair
 from specklekit.system.errors import DataError, UsageError
@@ -64,9 +65,9 @@ class ImageWriter:
         self._options = dict(setting.split("=", 1) for setting in co)
         if wrong := _NOT_CREATION_OPTIONS & set(self._options):
             raise UsageError(f"--co {wrong.pop()} is not a creation option")
-        self._threads = threads
-        if threads > 1 and "COMPRESS" in self._options:
-            self._options.setdefault("NUM_THREADS", str(threads))
+        self._threads, self._exact = threads, not _LOSSY & set(self._options)
+        if "COMPRESS" in self._options or "NUM_THREADS" in self._options:
+            self._options["NUM_THREADS"] = gdal_threads(self._options.get("NUM_THREADS", threads))
         self._checksums: list[_Written] = []
         # GDAL makes a COG in bounded memory only as a copy of a finished file.
         self._path = draft.with_name("plain.tif") if cog else draft
@@ -110,7 +111,7 @@ class ImageWriter:
         """Write a block of a band, once."""
         values = np.ascontiguousarray(values, self._dataset.dtypes[0])
         box = Box(*origin, *values.shape)
-        self._checksums.append((index, box, _checksum(values)))
+        self._checksums.append((index, box, seals.checksum(values)))
         with self._explained():
             self._dataset.write(values[None], [index], window=_window(box))
             self._flusher.note(0 if self._cog else values.nbytes)
@@ -122,8 +123,9 @@ class ImageWriter:
 
     def finish(self, tags: Mapping[str, str]) -> None:
         """Close the file and check it: on a full disk GDAL may raise nothing."""
-        self._tag(0, tags)
         with self._explained():
+            total = sum(checksum[1] for _, _, checksum in self._checksums) if self._exact else None
+            self._tag(0, {**tags, seals.SEAL_TAG: seals.image_seal(self._dataset, total)})
             self._dataset.close()
             if self._cog:
                 self._flusher.wait()
@@ -138,13 +140,12 @@ class ImageWriter:
 
     def _read_back(self) -> None:
         """Check runs of blocks side by side, while the disk takes what it does not have yet."""
-        exact = not _LOSSY & set(self._options)
 
         def check(blocks: list[_Written]) -> None:
             with rasterio.open(self._draft, driver="GTiff") as written:
                 for index, box, checksum in blocks:
                     values = written.read(index, window=_window(box))
-                    if _checksum(values, gaps=checksum[0] > 0) != checksum and exact:
+                    if seals.checksum(values, gaps=checksum[0] > 0) != checksum and self._exact:
                         raise OSError("it reads back differently")
 
         blocks = self._checksums
@@ -228,13 +229,3 @@ def _control_point_drift() -> int:
 
 def _window(box: Box) -> Window:
     return Window(box.column, box.row, box.width, box.height)
-
-
-def _checksum(values: np.ndarray, gaps: bool = True) -> tuple[int, int]:
-    """Count the NaNs, whose bits GDAL may change, and sum the bits of the rest.
-
-    Where no `gaps` are expected, they need no search: their bits would change the sum.
-    """
-    if count := int(np.count_nonzero(missing := np.isnan(values))) if gaps else 0:
-        values = np.where(missing, 0, values)
-    return count, int(values.view(np.uint32).sum(dtype=np.uint32))

@@ -1,5 +1,7 @@
-"""Telling a user's image from a file that specklekit wrote, by its content and not its name."""
+"""Telling a user's file from one that specklekit wrote, by its content and not its name."""
 
+import functools
+import math
 import re
 import warnings
 from pathlib import Path
@@ -7,42 +9,62 @@ from pathlib import Path
 import rasterio
 from rasterio.errors import RasterioError
 
-_PEEK = 1 << 16
+from specklekit.image.boxes import TILE
+from specklekit.io.writing.seals import SEAL_TAG, is_sealed, is_sealed_image
+
+_PEEK, _LARGEST_SEALED = 1 << 16, 1 << 30
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_PICTURES = (b"\x89PNG", b"\xff\xd8\xff")
-_TEXT_IMAGE = re.compile(rb"<VRTDataset|<Dimap_Document|<svg|\A(%PDF|P[1-6]\s|ncols\s|NITF)", re.I)
-# The first release did not sign its PNG figures, but drew all of them at 130 dots an inch.
-_FIRST_FIGURES = re.compile(rb"Software\0Matplotlib.*?pHYs\0\0\x13\xfe", re.DOTALL)
+_SEALED = (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"<?xml", b"CDF")
+#: Tables and reports have no room for a seal, and are known by how they begin.
+_OUR_TEXT = re.compile(
+    rb'band,(along|row,col|wavelength\w*),|\{\s*"command": "[\w-]+",\s*"version": '
+    rb'|\{"type": "FeatureCollection", "features": \[\s*\{[^\n]*"valid_share"'
+)
+#: Versions before 0.3 sealed nothing. The first drew its figures at 130 dots an inch, unsigned.
+_OUR_UNSEALED = re.compile(
+    rb"Software\0specklekit|not data, from specklekit|specklekit_version"
+    rb"|Software\0Matplotlib.*?pHYs\0\0\x13\xfe",
+    re.DOTALL,
+)
 
 
-def is_foreign_image(path: Path) -> bool:
-    """Whether a file may be an image that specklekit did not write.
-
-    What cannot be read may be one. Text, such as a table or a report, is none.
-    """
-    if not path.is_file():
-        return False
+def is_users_file(path: Path) -> bool:
+    """Whether a file may hold anything that specklekit did not write. What cannot be read may."""
     try:
-        with path.open("rb") as stream:
-            head = stream.read(_PEEK)
-            stream.seek(max(path.stat().st_size - _PEEK, 0))
-            tail = stream.read(_PEEK)
-    except OSError:
+        status = path.stat()
+        identity = status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+        return (
+            path.is_file() and status.st_size > 0 and not _is_ours(path, status.st_size, identity)
+        )
+    except FileNotFoundError:
+        return False
+    except (OSError, RasterioError, UnicodeError, TypeError):
         return True
+
+
+@functools.lru_cache(4096)
+def _is_ours(path: Path, size: int, _identity: tuple[int, ...]) -> bool:
+    with path.open("rb") as stream:
+        head = stream.read(_PEEK)
     if head.startswith(_TIFF):
-        return not _has_our_tags(path)
-    if head.startswith(_PICTURES):
-        return b"specklekit" not in head.lower() and not _FIRST_FIGURES.search(head)
-    if head.startswith(b"%PDF") or b"<svg" in head[:1024]:
-        return not re.search(rb"Matplotlib|specklekit", head + tail)
-    if head.startswith(b"CDF"):
-        return b"specklekit_version" not in head
-    return bool(re.search(rb"[\0-\x08]", head) or _TEXT_IMAGE.search(head[:1024]))
+        return _is_our_image(path)
+    if not head.startswith(_SEALED) or size > _LARGEST_SEALED:
+        return bool(_OUR_TEXT.match(head))
+    sealed = is_sealed(path.read_bytes())
+    return bool(_OUR_UNSEALED.search(head)) if sealed is None else sealed
 
 
-def _has_our_tags(path: Path) -> bool:
-    try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(path, driver="GTiff") as file:
-            return "SPECKLEKIT_VERSION" in file.tags()
-    except (RasterioError, UnicodeError):
-        return False
+def _is_our_image(path: Path) -> bool:
+    with (
+        warnings.catch_warnings(action="ignore"),
+        rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
+        rasterio.open(path, driver="GTiff") as image,
+    ):
+        if SEAL_TAG in (tags := image.tags()):
+            return is_sealed_image(image)
+        # Only its layout can speak for an unsealed image. Few programs keep all of this.
+        return (
+            tags.get("SPECKLEKIT_VERSION") in ("0.1.0", "0.2.0")
+            and image.block_shapes[0] == (TILE, TILE)
+            and math.isnan(image.nodata or 0)
+        )

@@ -15,6 +15,7 @@ import numpy as np
 import pyfftw
 
 from specklekit.system.cache import cache_folder, store
+from specklekit.system.forks import lasting_lock
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ _PLAN_BYTES = 48 << 20  # buffers that one thread's plans may hold
 _MEASURE_AFTER = 1 << 24  # samples through one plan before a measured plan repays its cost
 _PLANNING_SECONDS = 1.0
 
-_planner = threading.Lock()
+_planner = lasting_lock()
 _local = threading.local()
 
 

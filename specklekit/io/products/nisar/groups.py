@@ -100,12 +100,20 @@ def find_product(root: Group) -> Group | None:
     return next((group for group in groups if group.members()), None)
 
 
-def holds_product(path: Path) -> bool:
-    """Whether a file has such a group. One whose groups lead elsewhere is left to the reader."""
+def open_file(path: Path, **options: int) -> h5py.File:
+    """Open without a lock, which some mounts refuse; or as this process has it open already."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        return h5py.File(path, "r", locking=False, **options)
+    except OSError as error:
+        if "locking flag" not in str(error):
+            raise
+    return h5py.File(path, "r", **options)
+
+
+def holds_product(path: Path) -> bool:
+    """Whether a file has such a group. One that is damaged, or leads elsewhere, may have."""
+    try:
+        with open_file(path) as file:
             return find_product(Group(file, str(path))) is not None
-    except DataError:
+    except (DataError, *FAULTS):
         return True
-    except FAULTS:
-        return False

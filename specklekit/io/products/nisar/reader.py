@@ -6,7 +6,6 @@ import posixpath
 import re
 from pathlib import Path
 
-import h5py
 import numpy as np
 from affine import Affine
 from rasterio.control import GroundControlPoint
@@ -17,7 +16,7 @@ from specklekit.image.grid import Grid
 from specklekit.io.gdal.opening import check_size
 from specklekit.io.products.base import Image, Product, Request
 from specklekit.io.products.nisar import images
-from specklekit.io.products.nisar.groups import FAULTS, Group, find_product
+from specklekit.io.products.nisar.groups import FAULTS, Group, find_product, open_file
 from specklekit.io.products.tags import product_tags
 from specklekit.system.errors import DataError
 
@@ -31,9 +30,7 @@ def open_product(path: Path, request: Request) -> Product:
     """Open frequency A, or the one that `request.swath` names."""
     with contextlib.ExitStack() as resources:
         try:
-            file = resources.enter_context(
-                h5py.File(path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE)
-            )
+            file = resources.enter_context(open_file(path, rdcc_nbytes=_CHUNK_CACHE))
             product = _open(Group(file, request.name), request, path.stem)
         except FAULTS as error:
             raise DataError(f"{request.name}: is truncated or damaged: {error}") from error

@@ -16,7 +16,9 @@ _LANDMARK = re.compile(
 
 
 def claims(path: Path) -> bool:
-    """Whether this is a product. A zip with a product's name is one, however damaged."""
+    """Whether this is a product. A zip or a .SAFE with a product's name is, however damaged."""
+    if path.suffix.upper() == ".SAFE" and _PRODUCT_NAME.match(path.name):
+        return True
     if path.is_dir() or path.name == MANIFEST:
         folder = root_folder(path)
         names = [MANIFEST] if (folder / MANIFEST).is_file() else []

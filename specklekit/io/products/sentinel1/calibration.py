@@ -80,7 +80,9 @@ class Tables:
             f"annotation/calibration/{kind}-{annotation.stem}.xml"
             for kind in ("calibration", "noise")
         )
-        self.calibrations = tuple(_ELEMENTS) * (self._calibration_file in self._contents.sizes)
+        whole = self._calibration_file in self._contents.sizes
+        self.calibrations = tuple(_ELEMENTS) * whole
+        self.lost_table = None if whole else self._calibration_file
         self._amplitudes: dict[str, Table] = {}
 
     def gain(self, calibration: str, box: Box) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Which images a product holds, and which of them a request means.
 
-An image's four files share a stem. The manifest's own list of files is not used, because a partial
-download lacks some of them and the AWS layout renames them all.
+An image's four files share a stem. The manifest's own list of files serves only to name what is
+absent, because a partial download lacks some of them and the AWS layout renames them all.
 """
 
 import re
@@ -40,6 +40,11 @@ class Entry:
         )
 
     @property
+    def label(self) -> str:
+        """Its swath and polarisation, such as IW2 VH."""
+        return " ".join(filter(None, (self._word(_SWATH), self._word(_POLARISATION))))
+
+    @property
     def imagette(self) -> int | None:
         match = _IMAGETTE.match(self.stem)
         return int(match[8]) if match else None
@@ -76,6 +81,14 @@ class Catalogue:
             }
             for number, match in sorted(found.items())
         ]
+
+    def absent(self, manifest: Node | None, request: Request) -> list[str]:
+        """Return the wanted images that the manifest lists, and of which no file is here."""
+        places = manifest.all(".//fileLocation") if manifest and not request.imagette else []
+        names = (_FILE.fullmatch(p.element.get("href", "").removeprefix("./")) for p in places)
+        listed = [Entry(match[1] or match[2]) for match in names if match]
+        wanted = (entry for entry in listed if not entry.is_ruled_out(request))
+        return sorted({entry.label for entry in wanted} - {entry.label for entry in self.entries})
 
     def choose(self, request: Request) -> tuple[dict[Annotation, str | None], list[Entry]]:
         """Return the wanted images, each with its TIFF, and the wanted TIFFs with no annotation."""

@@ -28,6 +28,7 @@ class Stored(Image):
         self.name = self.polarisation = annotation.polarisation
         self.is_integer = measurement.dtype == "uint16"
         self.is_complex, self.calibrations = annotation.kind == "SLC", self.tables.calibrations
+        self.lost_table = self.tables.lost_table
 
     def read(self, box: Box) -> np.ndarray:
         if self.is_complex:
@@ -135,6 +136,8 @@ class Joined(Image):
         ]
         self.name, self.polarisation = swaths[0].name, swaths[0].polarisation
         self.calibrations = min((swath.tables.calibrations for swath in swaths), key=len)
+        self.lost_table = next(filter(None, (swath.lost_table for swath in swaths)), None)
+        self.has_some_tables = any(swath.calibrations for swath in swaths)
 
     def read(self, box: Box) -> np.ndarray:
         return self._joined(box, lambda burst, part: burst.read(part), np.complex64)

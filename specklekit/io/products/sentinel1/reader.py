@@ -42,6 +42,11 @@ def open_product(path: Path, request: Request) -> Product:
             remedy = "; --polarisation or --swath can choose another image" if stored else ""
             raise DataError(f"{request.name}: an annotation is missing{which}{remedy}")
         warnings = _left_out(request, tiffs)
+        if absent := catalogue.absent(manifest, request):
+            warnings.append(
+                f"lacks {', '.join(absent)}, which its manifest lists; if that is meant, "
+                "name what is there with --polarisation or --swath"
+            )
         annotations = [image.annotation for image in stored] or list(tiffs)
         images, location = _lay_out(request, annotations, stored)
         grid, facts = location.grid(), description.describe(contents.title, manifest, annotations)

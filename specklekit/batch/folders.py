@@ -1,0 +1,149 @@
+"""Searching a folder. Whatever looks like a scene is either taken, or skipped for a reason."""
+
+import contextlib
+import logging
+import os
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from specklekit.batch.state.run_log import STATE_FOLDER, receipt_of
+from specklekit.io.products import is_product
+from specklekit.parameters.base import GEOTIFF
+
+log = logging.getLogger(__name__)
+
+#: What counts as a scene in a folder.
+Search = Literal["images", "products", "both"]
+
+_OTHER_IMAGES = (".nc", ".h5", ".hdf5", ".jp2", ".ntf", ".nitf", ".vrt", ".tar", ".tgz")
+_UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".incomplete", ".tmp")
+
+
+@dataclass(frozen=True)
+class Input:
+    """A scene, named so that a process in any working folder can open it."""
+
+    name: str
+    path: Path  # the file that holds it, or a product's folder
+    stem: str
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A file that is no scene of this run. The user should hear of it unless it is `expected`."""
+
+    path: Path
+    reason: str
+    expected: bool = False
+
+
+def scenes_at(path: Path, out_dir: Path, search: Search) -> Iterator[Input | Skipped]:
+    """Yield a file, or what lies at any depth in a folder."""
+    if not os.path.isdir(path):  # noqa: PTH112 - Path's method raises for a name that is too long
+        yield scene_of(path)
+    elif search != "images" and is_product(path):
+        yield scene_of(Path(os.path.abspath(path)))  # noqa: PTH100 - "." has a name, and a link keeps its own
+    else:
+        yield from _searched(path.resolve(), out_dir, search)
+
+
+def passed_over_in(out_dir: Path) -> Iterator[Skipped]:
+    """Yield the images in the run's own output folder that no run there has written."""
+    for file in sorted(out_dir.rglob("*.[Tt][Ii][Ff]*")):
+        hidden = any(part.startswith(".") for part in file.relative_to(out_dir).parts)
+        if file.suffix.lower() in GEOTIFF and not hidden and not receipt_of(out_dir, file).exists():
+            yield Skipped(file, "lies in the output folder, which is searched only if it is named")
+
+
+def _searched(top: Path, out_dir: Path, search: Search) -> Iterator[Input | Skipped]:
+    output_folders: list[Path] = []
+    for parent, folders, files in os.walk(top, onerror=_warn_of_folder):
+        if parent != str(top) and STATE_FOLDER in folders:
+            output_folders.append(Path(parent))
+        inner = [Path(parent, name) for name in sorted(folders) if not name.startswith(".")]
+        if out_dir in inner:
+            inner.remove(out_dir)
+            yield from passed_over_in(out_dir)
+        unpacked = {_stem(f): f for f in inner if search != "images" and is_product(f)}
+        folders[:] = [folder.name for folder in inner if folder not in unpacked.values()]
+        found = []
+        for file in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
+            if not (item := _judged(file, search)):
+                continue
+            if any(receipt_of(folder, file).exists() for folder in output_folders):
+                item = Skipped(file, "is the result of an earlier run", expected=True)
+            elif file.suffix.lower() == ".zip" and (twin := unpacked.get(_stem(file))):
+                if _is_unpacked_whole(file, twin):
+                    item = Skipped(file, f"is the same scene as {twin.name}", expected=True)
+                else:
+                    yield Skipped(unpacked.pop(_stem(file)), f"lacks parts of {file.name}")
+            found.append(item)
+        yield from (*map(scene_of, unpacked.values()), *found)
+
+
+def _judged(file: Path, search: Search) -> Input | Skipped | None:
+    """Return None for a file that does not look like a scene."""
+    suffix = file.suffix.lower()
+    if suffix in GEOTIFF:
+        if search == "products":
+            return Skipped(file, "is a plain image, and this run takes only products")
+        return scene_of(file)
+    if suffix in _UNFINISHED:
+        looks_like_one = Path(file.stem).suffix.lower() in (
+            *GEOTIFF,
+            *_OTHER_IMAGES,
+            ".zip",
+            ".xtf",
+        )
+        return Skipped(file, "has not finished downloading") if looks_like_one else None
+    # A zip that was cut short may have been any product, so it must fail as one.
+    if is_product(file) or (suffix == ".zip" and not zipfile.is_zipfile(file)):
+        if search == "images":
+            return Skipped(file, "is a product; name it, or give calibrate in the recipe's [input]")
+        return scene_of(file)
+    if suffix in _OTHER_IMAGES or (suffix == ".zip" and _holds_images(file)):
+        return Skipped(file, f"is not searched for; name such files with a pattern, as '*{suffix}'")
+    return None
+
+
+def _members(path: Path) -> list[zipfile.ZipInfo]:
+    with (
+        contextlib.suppress(OSError, ValueError, zipfile.BadZipFile),
+        zipfile.ZipFile(path) as file,
+    ):
+        return [member for member in file.infolist() if not member.is_dir()]
+    return []
+
+
+def _holds_images(path: Path) -> bool:
+    return any(m.filename.lower().endswith((*GEOTIFF, *_OTHER_IMAGES)) for m in _members(path))
+
+
+def _is_unpacked_whole(archive: Path, folder: Path) -> bool:
+    sizes = {(file.name, file.stat().st_size) for file in folder.rglob("*") if file.is_file()}
+    needed = (m for m in _members(archive) if m.filename.endswith((".xml", *GEOTIFF)))
+    return all((m.filename.rpartition("/")[2], m.file_size) in sizes for m in needed)
+
+
+def _warn_of_folder(error: OSError) -> None:
+    log.warning("%s: cannot be searched: %s", error.filename, error.strerror)
+
+
+def scene_of(path: Path) -> Input:
+    """Return a file as a scene. A link keeps its own name, which its owner wants on the outputs."""
+    path = Path(os.path.realpath(path.parent), path.name)
+    return Input(str(path), path, _stem(path))
+
+
+def _stem(path: Path) -> str:
+    """Return the name that outputs take: a product has one, however it is packed or named."""
+    if path.name.lower() == "manifest.safe":
+        path = path.parent
+    name = path.name if os.path.isdir(path) else path.stem  # noqa: PTH112
+    if path.suffix.lower() == ".gz":
+        name = Path(name).stem
+    return re.sub(r"(?i)(?<=.)\.safe$", "", name)

@@ -1,0 +1,30 @@
+"""Staying alive in a forked process, which has its parent's memory but not its threads."""
+
+import os
+import threading
+
+_forked = False
+
+
+def was_forked() -> bool:
+    """Whether any pool of threads that a library keeps for the whole process may be dead."""
+    return _forked
+
+
+def lasting_lock() -> "threading.RLock":
+    """Return a lock for the whole process. A fork waits for it, so that no child finds it taken."""
+    lock = threading.RLock()
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+        )
+    return lock
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
