@@ -12,12 +12,12 @@ dependencies:
   - pip
   - click>=8.2
   - filelock>=3.16
-  - h5py>=3.10
+  - h5py>=3.11
   - llvmlite>=0.44
   - matplotlib-base>=3.9
   - numba>=0.61
   - numpy>=2.0
-  - onnxruntime>=1.18
+  - onnxruntime>=1.19
   - pillow>=10
   - pyfftw>=0.15
   - rasterio>=1.4

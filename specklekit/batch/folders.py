@@ -1,5 +1,6 @@
 """Searching a folder. Whatever looks like a scene is either taken, or skipped for a reason."""
 
+import bisect
 import contextlib
 import logging
 import os
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from specklekit.batch.state.run_log import STATE_FOLDER, receipt_of
+from specklekit.io.gdal.paths import is_zarr
 from specklekit.io.products import is_product
 from specklekit.parameters.base import GEOTIFF
 
@@ -19,7 +21,23 @@ log = logging.getLogger(__name__)
 #: What counts as a scene in a folder.
 Search = Literal["images", "products", "both"]
 
-_OTHER_IMAGES = (".nc", ".h5", ".hdf5", ".jp2", ".ntf", ".nitf", ".vrt", ".tar", ".tgz")
+_OTHER_IMAGES: tuple[str, ...] = (
+    ".nc",
+    ".h5",
+    ".hdf5",
+    ".jp2",
+    ".ntf",
+    ".nitf",
+    ".vrt",
+    ".tar",
+    ".tgz",
+)
+_OTHER_IMAGES += (".n1", ".e1", ".e2", ".jsf", ".sdf")
+_COMPANION = re.compile(
+    r"(?i)(?:^|[_.-])(?:dem|dsm|elevation|(?:inc|ls)_map|area|rgb|lia|number_of_looks|rtc_anf\w*"
+    r"|(?:(?:projected|local|ellipsoid)_?)*inc(?:idence)?_?angle\w*"
+    r"|(?:layover_?shadow_?|data_?)?mask)$"
+)
 _UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".incomplete", ".tmp")
 
 
@@ -45,7 +63,7 @@ def scenes_at(path: Path, out_dir: Path, search: Search) -> Iterator[Input | Ski
     """Yield a file, or what lies at any depth in a folder."""
     if not os.path.isdir(path):  # noqa: PTH112 - Path's method raises for a name that is too long
         yield scene_of(path)
-    elif search != "images" and is_product(path):
+    elif is_zarr(path) or (search != "images" and is_product(path)):
         yield scene_of(Path(os.path.abspath(path)))  # noqa: PTH100 - "." has a name, and a link keeps its own
     else:
         yield from _searched(path.resolve(), out_dir, search)
@@ -59,6 +77,20 @@ def passed_over_in(out_dir: Path) -> Iterator[Skipped]:
             yield Skipped(file, "lies in the output folder, which is searched only if it is named")
 
 
+def companions(inputs: list[Input]) -> dict[Input, Skipped]:
+    """Return the DEMs, angles and masks that terrain-correction services put beside backscatter."""
+    found = {input: _COMPANION.search(input.stem) for input in inputs}
+    scenes = sorted(str(input.path) for input, match in found.items() if not match)
+    skipped = {}
+    for input, match in found.items():
+        if match:
+            start = str(input.path.parent / f"{input.stem[: match.start()]}*")[:-1]
+            if any(name.startswith(start) for name in scenes[bisect.bisect(scenes, start) :][:1]):
+                reason = "is named like a DEM, an angle or a mask; name it alone to process it"
+                skipped[input] = Skipped(input.path, reason, expected=True)
+    return skipped
+
+
 def _searched(top: Path, out_dir: Path, search: Search) -> Iterator[Input | Skipped]:
     output_folders: list[Path] = []
     for parent, folders, files in os.walk(top, onerror=_warn_of_folder):
@@ -68,6 +100,9 @@ def _searched(top: Path, out_dir: Path, search: Search) -> Iterator[Input | Skip
         if out_dir in inner:
             inner.remove(out_dir)
             yield from passed_over_in(out_dir)
+        for store in list(filter(is_zarr, inner)):
+            inner.remove(store)
+            yield Skipped(store, "is not searched for; name Zarr stores with a pattern")
         unpacked = {_stem(f): f for f in inner if search != "images" and is_product(f)}
         folders[:] = [folder.name for folder in inner if folder not in unpacked.values()]
         found = []

@@ -9,7 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from specklekit.batch.folders import Input, Search, Skipped, passed_over_in, scene_of, scenes_at
+from specklekit.batch.folders import (
+    Input,
+    Search,
+    Skipped,
+    companions,
+    passed_over_in,
+    scene_of,
+    scenes_at,
+)
 from specklekit.batch.recipes.decoding import decode
 from specklekit.io.gdal.paths import locate_input
 from specklekit.parameters.options import PathLike
@@ -17,7 +25,7 @@ from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 
-_VARIABLE = re.compile(r'(NETCDF|HDF5):"?(.+?)"?:([^:"]+)', re.IGNORECASE)
+_VARIABLE = re.compile(r'(NETCDF|HDF5|ZARR):"?(.+?)"?:([^:"]+)', re.IGNORECASE)
 _LOCAL_ADDRESS = re.compile(r"file://(?:localhost)?(/.*)", re.IGNORECASE)
 _ADDRESS = re.compile(r"/vsi|[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
@@ -65,6 +73,8 @@ def find_inputs(
         raise DataError(barren[0])
     for message in barren:
         log.warning("%s", message)
+    found += (others := companions(inputs)).values()
+    inputs = [scene for scene in inputs if scene not in others]
     taken = {scene.path for scene in inputs}
     return inputs, [
         s for s in dict.fromkeys(found) if isinstance(s, Skipped) and s.path not in taken

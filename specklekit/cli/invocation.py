@@ -90,7 +90,10 @@ def _default_name(kind: type[base.Stage]) -> str:
 
 def _is_folder_of_scenes(name: str) -> bool:
     """A folder with a file's name, such as out.tif or a product's, gets the stage's own answer."""
+    from specklekit.io.gdal.paths import is_zarr, unreadable_format
     from specklekit.io.products import is_product
 
     folder = os.path.isdir(name) or name.endswith(("/", os.sep))  # noqa: PTH112 - it never raises
-    return folder and not Path(name).suffix and not is_product(name)
+    if not folder or Path(name).suffix or is_product(name) or is_zarr(Path(name)):
+        return False
+    return not unreadable_format(file.name for file in Path(name).glob("*"))

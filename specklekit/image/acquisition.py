@@ -26,6 +26,8 @@ class Axis:
     #: In azimuth, the Hz per second by which a target's Doppler changes. Where it is negative, as
     #: it usually is, the look of higher frequency is the earlier one.
     fm_rate: float | None = None
+    #: The order of the looks, for a product that states it without a rate.
+    higher_is_later: bool | None = None
 
 
 @dataclass(frozen=True)

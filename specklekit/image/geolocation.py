@@ -111,7 +111,33 @@ def _through_control_points(grid: Grid, wgs84: CRS, rows: np.ndarray, columns: n
     lon, lat = warp.transform(grid.crs, wgs84, *zip(*((p.x, p.y) for p in grid.gcps), strict=True))
     middle = len(lon) // 2
     plane = CRS.from_dict(proj="aeqd", lon_0=lon[middle], lat_0=lat[middle], datum="WGS84")
-    flat = zip(grid.gcps, *warp.transform(wgs84, plane, lon, lat), strict=True)
-    points = [GroundControlPoint(p.row, p.col, x, y) for p, x, y in flat]
-    with GCPTransformer(points, tps=len(points) <= _SPLINE_POINTS) as model:
-        return warp.transform(plane, wgs84, *model.xy(rows, columns, offset="ul"))
+    flat = np.transpose(warp.transform(wgs84, plane, lon, lat))
+    if len(flat) <= _SPLINE_POINTS:
+        pixels = np.array([(p.row, p.col) for p in grid.gcps])
+        found = _thin_plate_spline(pixels, flat, np.column_stack([rows, columns])).T
+    else:
+        points = [
+            GroundControlPoint(p.row, p.col, *xy) for p, xy in zip(grid.gcps, flat, strict=True)
+        ]
+        with GCPTransformer(points) as model:
+            found = model.xy(rows, columns, offset="ul")
+    return warp.transform(plane, wgs84, *found)
+
+
+def _thin_plate_spline(knots: np.ndarray, values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Interpolate (Bookstein 1989). GDAL's takes a narrow diagonal strip for a straight line."""
+    knots, first = np.unique(knots, axis=0, return_index=True)
+    middle, size = knots.mean(axis=0), np.ptp(knots, axis=0).max() or 1
+    knots = (knots - middle) / size
+    if np.linalg.matrix_rank(knots, 1e-9) < 2:
+        raise RasterioError("its control points lie on one line")
+
+    def terms(points: np.ndarray) -> np.ndarray:
+        squares = np.square(points[:, None] - knots).sum(axis=2)
+        return np.column_stack([squares * np.log(squares + 1e-300), np.ones(len(points)), points])
+
+    own = terms(knots)
+    system = np.vstack([own, np.pad(own[:, -3:].T, [(0, 0), (0, 3)])])
+    weights = np.linalg.solve(system, np.pad(values[first], [(0, 3), (0, 0)]))
+    parts = np.array_split((places - middle) / size, 1 + len(places) // 2048)
+    return np.concatenate([terms(part) @ weights for part in parts])

@@ -57,6 +57,17 @@ class Grid:
         drift = max(a, d) * self.shape[1] + max(b, e) * self.shape[0] + max(c, f)
         return drift <= math.sqrt(abs(self.transform.determinant)) / 2
 
+    def unwrapped(self) -> "Grid":
+        """Return the grid with longitudes that pass 180° rather than jump, as a warp needs."""
+        if not (self.gcps and self.crs and self.crs.is_geographic):
+            return self
+        first = self.gcps[0].x
+        gcps = tuple(
+            GroundControlPoint(**p.asdict() | {"x": p.x - 360 * round((p.x - first) / 360)})
+            for p in self.gcps
+        )
+        return replace(self, gcps=gcps)
+
     def cropped(self, box: Box) -> "Grid":
         """Return the grid of a part."""
         return self._resampled(box.shape, box.origin, (1, 1))

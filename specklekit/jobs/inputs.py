@@ -17,7 +17,7 @@ Parameters = TypeVar("Parameters", bound=Stage)
 
 _SHARED = ("scale", "band", "region", "pixel_size")
 _FOR_IMAGES = ("unpack", "nodata", "iq")
-_PARTS = ("polarisation", "swath", "burst", "imagette")
+_PARTS = ("polarisation", "swath", "burst", "imagette", "port_order", "keep_borders")
 _FOR_PRODUCTS = ("calibrate", "denoise", *_PARTS)
 
 
@@ -42,7 +42,7 @@ def settled(stage: Parameters, source: Source) -> Parameters:
     for name, value in _options(stage, _FOR_PRODUCTS, {}).items():
         if value and value != "none" and not stage._paired:
             raise DataError(
-                f"{source.name}: is a plain image, and --{name} needs a product, "
+                f"{source.name}: is a plain image, and --{name.replace('_', '-')} needs a product, "
                 "such as a Sentinel-1 zip or SAFE folder"
             )
     return stage

@@ -114,6 +114,11 @@ class Job(Generic[Parameters]):
         if domain != "intensity":
             return
         if band.scale == "field":
+            if "matrix" in band.verdict.reason:
+                raise DataError(
+                    f"{band.name}: is no intensity ({band.verdict.reason}); filter the whole "
+                    "matrix, by naming its folder or a file of all its elements"
+                )
             paired = hasattr(self, "source") and len(self.source.bands) % 2 == 0
             raise DataError(
                 f"{band.name}: is a signed field ({band.verdict.reason}), which has no speckle; "
@@ -164,6 +169,12 @@ class Job(Generic[Parameters]):
         self._note(band, {"looks_support": found.support})
         fewest, most = _PLAUSIBLE_LOOKS
         ours = "SPECKLEKIT_COMMAND" in _original(band).file_tags  # a filtered image has any number
+        if found.rival and not ours:
+            other, share = found.rival
+            self.warn(
+                f"{band.name}: is taken to have {found.looks:.2f} looks, but {share:.0%} of it has "
+                f"{other:.2f}; give the filter --looks, or take each part with --region"
+            )
         if found.looks < fewest:
             doubt = f"seems to have {found.looks:.2f} looks, fewer than speckle can, so 1 is taken"
         elif found.looks > most and not ours:

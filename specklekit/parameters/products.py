@@ -49,6 +49,14 @@ class ProductOptions:
     imagette: int | None = option(
         None, whole(1, 9999), "For a Sentinel-1 wave-mode product: the imagette, counting from 1."
     )
+    keep_borders: bool = option(
+        False, FLAG, "For a Sentinel-1 GRD from before 2018: do not mask its dark borders."
+    )
+    port_order: str | None = option(
+        None,
+        choice("inward", "outward"),
+        "For side-scan sonar: which way the port side is stored. [default: judged]",
+    )
 
     def _check_product(self) -> None:
         """Raise UsageError where these options contradict each other."""

@@ -30,6 +30,12 @@ def test_the_first_release_read_images_differently_so_its_work_is_redone_once():
     assert [status(), status()] == ["done", "current"]
 
 
+def test_what_measured_the_looks_is_redone_once():
+    unpack("f1b3a07")
+    assert "corrected since 0.2.0" in plan("learned.toml")
+    assert [status("learned.toml"), status("learned.toml")] == ["done", "current"]
+
+
 def test_a_damaged_result_is_still_redone():
     unpack("f1b3a07")
     Path("results/scene.small.tif").unlink()
@@ -75,7 +81,7 @@ def test_the_work_of_a_later_revision_is_redone():
 def test_every_correction_names_something():
     for key, revision in revisions.CORRECTED.items():
         assert 1 < revision <= revisions.REVISION
-        if key not in ("images", "products"):
+        if key not in ("images", "looks", "products"):
             command, *variant = key.split()
             kind = stage_class(command)
             kind(**dict(zip(["preset" if command == "bkf" else "method"], variant, strict=False)))

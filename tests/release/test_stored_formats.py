@@ -53,7 +53,6 @@ def test_a_report_holds_parameters_that_repeat_its_run(any_release):
     old = json.loads(Path("results/scene.lee.json").read_text())
     new = sk.run(sk.Despeckle(**old["parameters"]), "scene.tif", "again.tif")
     assert old["parameters"].items() <= new["parameters"].items()
-    old["bands"][0].pop("looks_support", None)  # the looks are given now, and not measured
     assert_holds(new["bands"], old["bands"], 1e-6)
     np.testing.assert_allclose(read("again.tif"), read("results/scene.lee.tif"), rtol=1e-5)
 

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 _MAX_BYTES = 1 << 20
 # Keys of [input]. The first kind is spent once a stage has made a new image; the second is not
 # stored in that image, so later stages are told again.
-_OF_PRODUCTS = tuple(field.name for field in dataclasses.fields(ProductOptions))
+_OF_PRODUCTS = tuple(field.name.replace("_", "-") for field in dataclasses.fields(ProductOptions))
 _CUTS = ("band", "nodata", "region", *(key for key in _OF_PRODUCTS if key != "denoise"))
 _ABOUT_THE_FILE = ("scale", "unpack", "oversampling", "denoise", *_CUTS)
 _ABOUT_THE_SCENE = ("pixel-size", "range-axis", "allow-network")
@@ -82,7 +82,9 @@ class Recipe:
         A recipe that says nothing of products may well be meant for the TIFFs inside them.
         """
         stages = [step.stage for step in self.steps if step.source is None]
-        asked = {getattr(stage, name) for stage in stages for name in _OF_PRODUCTS}
+        asked = {
+            getattr(stage, name.replace("-", "_")) for stage in stages for name in _OF_PRODUCTS
+        }
         if any(asked - {"none"}) or any(stage.command == "calibrate" for stage in stages):
             return "products"
         return "images" if self.path and "none" not in asked else "both"

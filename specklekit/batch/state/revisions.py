@@ -7,8 +7,9 @@ from specklekit.parameters.base import Stage, settings
 #: Receipts record this. Raise it in each release that corrects a result.
 REVISION = 3
 #: The revision in which a result last changed. A key is a command, a command and its method or
-#: preset, "products" for all that is read from one, or "images" for every input.
-CORRECTED = {"images": 2}
+#: preset, "looks" for whatever measures speckle, "products" for all that is read from one, or
+#: "images" for every input.
+CORRECTED = {"images": 2, "looks": 3, "products": 3, "bkf": 3}
 
 #: The receipts of these versions have no revision.
 _UNNUMBERED = {"0.1.0": 1, "0.2.0": 2}
@@ -45,10 +46,27 @@ def why_outdated(receipt: dict[str, Any], stages: list[Stage], product: bool) ->
         for key in (stage.command, f"{stage.command} {variant}"):
             if CORRECTED.get(key, 0) > revision:
                 return f"{key} has been corrected since {version}"
+        if CORRECTED.get("looks", 0) > revision and _measures_speckle(stage, variant):
+            return f"the measuring of speckle has been corrected since {version}"
     for key in ("images", "products")[: 1 + product]:
         if CORRECTED.get(key, 0) > revision:
             return f"the reading of {key} has been corrected since {version}"
     return None
+
+
+def _measures_speckle(stage: Stage, variant: str | None) -> bool:
+    """Given the looks, only the window filters need nothing else of it."""
+    if stage.command == "despeckle" and variant not in ("learned", "nonlocal"):
+        return variant != "boxcar" and getattr(stage, "looks", None) is None
+    return stage.command not in (
+        "acf",
+        "calibrate",
+        "cross-spectrum",
+        "detrend",
+        "multilook",
+        "spectrum",
+        "wiener3",
+    )
 
 
 def signed_settings(stage: Stage) -> dict[str, Any]:

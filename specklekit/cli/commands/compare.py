@@ -16,6 +16,8 @@ _LINES = {
     "ratio_mean": ("ratio mean", "{:.3f}", "1"),
     "ratio_variance": ("ratio variance", "{:.3f}", "1 / looks before"),
     "ratio_structure": ("ratio structure", "{:+.3f}", "0"),
+    "strokes": ("strokes", "{:.1%}", None),
+    "unsupported_strokes": ("  unsupported", "{:.1%}", "0"),
 }
 
 

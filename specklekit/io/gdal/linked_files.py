@@ -8,6 +8,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import rasterio
+from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 
 from specklekit.io.gdal.paths import Location, NotLocalError, locate
@@ -15,7 +17,22 @@ from specklekit.system.errors import DataError
 
 # Drivers that read the file they are given and follow no address inside it.
 _LOCAL_DRIVERS = ["GTiff", "ENVI", "EHdr", "ISCE", "netCDF", "HDF5", "HDF5Image", "PNG", "JPEG"]
-_LOCAL_DRIVERS += ["JP2OpenJPEG", "BMP", "GIF", "PNM", "HFA", "NITF"]
+_LOCAL_DRIVERS += [
+    "JP2OpenJPEG",
+    "BMP",
+    "GIF",
+    "PNM",
+    "HFA",
+    "NITF",
+    "Zarr",
+    "GRIB",
+    "GPKG",
+    "WEBP",
+]
+_LOCAL_DRIVERS += ["AAIGrid", "XYZ", "GSAG", "GSBG", "GS7BG", "SAGA", "PCRaster", "DTED", "SRTMHGT"]
+# These too. They read raw rows, and past the end of a file give zeros unless they go row by row.
+_RAW_DRIVERS = ["ESAT", "JAXAPALSAR", "SAR_CEOS", "CEOS", "COSAR", "AirSAR", "GFF", "COASP", "CPG"]
+_RAW_DRIVERS += ["ROI_PAC", "PAux", "MFF", "GenBin", "LAN", "KRO", "RST", "RRASTER", "VICAR", "BT"]
 _VRT_DEPTH = 16
 _VRT_BYTES = 64 << 20
 
@@ -35,11 +52,17 @@ class References:
         if depth > _VRT_DEPTH:
             raise DataError(f"{self._top}: its VRT files nest more than {_VRT_DEPTH} deep")
         self.files.add(location.path)
-        is_vrt = not location.part and b"<VRTDataset" in location.read(1024).split(b"\0")[0]
-        drivers = None if self._allow_network else ["VRT"] if is_vrt else _LOCAL_DRIVERS
-        self._drivers[location] = drivers
+        head = b"" if location.part else location.read(1024).split(b"\0")[0]
+        drivers: list[str] | None = _LOCAL_DRIVERS + _RAW_DRIVERS
         # GDAL opens these with any driver, so each must prove to be a plain file first.
-        others = location.sidecars(".msk", ".ovr") + (self._sources(location) if is_vrt else [])
+        others = location.sidecars(".msk", ".ovr")
+        if location.path.is_dir():
+            self.files |= {file for file in location.path.rglob("*") if file.is_file()}
+        elif b"<VRTDataset" in head:
+            drivers, others = ["VRT"], others + self._sources(location)
+        elif b"<product" in head and b"/rs2" in head:
+            drivers, others = ["RS2"], others + self._radarsat_images(location)
+        self._drivers[location] = drivers = None if self._allow_network else drivers
         for other in others:
             seen = other in self._drivers
             if (allowed := self.follow(other, depth + 1)) != ["VRT"] and not seen:
@@ -47,15 +70,24 @@ class References:
                     check_length(self._about(other), other, dataset)
         return drivers
 
+    def _root(self, location: Location, kind: str) -> ElementTree.Element:
+        if len(text := location.read(_VRT_BYTES + 1)) > _VRT_BYTES:
+            raise DataError(f"{self._top}: a {kind} file may hold at most {_VRT_BYTES >> 20} MiB")
+        try:
+            return ElementTree.fromstring(text)
+        except ElementTree.ParseError as error:
+            raise DataError(f"{self._top}: is not a well-formed {kind} file: {error}") from error
+
+    def _radarsat_images(self, product: Location) -> list[Location]:
+        """Return the images that RADARSAT-2's product.xml names."""
+        elements = self._root(product, "XML").iter()
+        names = ((e.text or "").strip() for e in elements if _tag(e) == "fullresolutionimagedata")
+        beside = (product.beside(f"./{name}") for name in names)  # as GDAL joins them
+        return list(filter(None, map(self._locate, beside)))
+
     def _sources(self, vrt: Location) -> list[Location]:
         """Return the datasets that a VRT reads. Its raw binary sources are checked here."""
-        if len(text := vrt.read(_VRT_BYTES + 1)) > _VRT_BYTES:
-            raise DataError(f"{self._top}: a VRT file may hold at most {_VRT_BYTES >> 20} MiB")
-        try:
-            root = ElementTree.fromstring(text)
-        except ElementTree.ParseError as error:
-            raise DataError(f"{self._top}: is not a well-formed VRT file: {error}") from error
-        sources = []
+        root, sources = self._root(vrt, "VRT"), []
         for parent in root.iter():
             raw = _attributes(parent).get("subclass", "").lower() == "vrtrawrasterband"
             for element in parent:
@@ -103,6 +135,14 @@ def check_length(name: str, location: Location, dataset: DatasetReader) -> None:
         whole = location.size - _whole(header.get("header_offset"), 0) >= needed
         whole |= header.get("file_compression", "0") != "0"
         whole |= "NBITS" in dataset.tags(1, ns="IMAGE_STRUCTURE")
+    elif dataset.driver in _RAW_DRIVERS:
+        with rasterio.Env(GDAL_ONE_BIG_READ="NO"):
+            for row in (0, dataset.height - 1):  # a few formats store the last row first
+                try:
+                    dataset.read(dataset.count, window=((row, row + 1), (0, 1)))
+                except RasterioError as error:
+                    raise _truncated(name) from error
+        return
     else:
         return
     if not whole:

@@ -93,7 +93,7 @@ def grid_of(dataset: DatasetReader) -> Grid:
         return grid
     if grid.transform is None:
         gcps = _control_points(dataset)
-        return replace(grid, gcps=gcps, crs=CRS.from_epsg(4326)) if gcps else grid
+        return replace(grid, gcps=gcps, crs=CRS.from_epsg(4326)).unwrapped() if gcps else grid
     return replace(grid, crs=CRS.from_epsg(4326)) if not grid.crs and _in_degrees(dataset) else grid
 
 

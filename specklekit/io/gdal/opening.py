@@ -12,12 +12,14 @@ from rasterio.io import DatasetReader
 from specklekit.io.gdal import netcdf_hdf5
 from specklekit.io.gdal.linked_files import References, check_length, item_bytes
 from specklekit.io.gdal.native_logging import silence_hdf5
-from specklekit.io.gdal.paths import Location, NotLocalError, locate_input
+from specklekit.io.gdal.paths import Location, NotLocalError, locate_input, unreadable_format
 from specklekit.system import limits
 from specklekit.system.errors import DataError
 from specklekit.system.forks import was_forked
 
 _BLOCK_BYTES = 2 << 30
+_RAW = (".mli", ".rmli", ".slc", ".rslc", ".mlc", ".grd", ".bin", ".raw", ".dat", ".img", ".flt")
+_DESCRIPTIONS = (".xml", ".json", ".ers", ".til", ".mrf", ".lbl", ".cub", ".pix", ".dim", ".gti")
 
 
 def gdal_environment(allow_network: bool) -> rasterio.Env:
@@ -88,7 +90,7 @@ def _open(name: str, references: References, allow_network: bool, threads: int) 
         try:
             dataset = DatasetReader(location.gdal_name, driver=drivers, sharing=False)
         except RasterioError:
-            _explain_container(name, location)
+            _explain(name, location, allow_network)
             raise
         if not dataset.count:
             with dataset:
@@ -103,8 +105,8 @@ def _open(name: str, references: References, allow_network: bool, threads: int) 
     return netcdf_hdf5.with_axes(location, dataset)
 
 
-def _explain_container(name: str, location: Location) -> None:
-    """GDAL says only that it does not know a NetCDF or HDF5 file that it cannot open."""
+def _explain(name: str, location: Location, allow_network: bool) -> None:
+    """Say what a file is, and what would work. GDAL says only that it does not know it."""
     driver = {b"CDF": "netCDF", b"\x89HD": "HDF5"}.get(location.read(3))
     with rasterio.Env() as gdal:
         if driver and driver not in gdal.drivers():
@@ -112,8 +114,20 @@ def _explain_container(name: str, location: Location) -> None:
                 f"{name}: this GDAL has no {driver} driver; "
                 f"with conda, install libgdal-{driver.lower()}"
             )
+    if product := unreadable_format([location.member or location.path.name]):
+        raise DataError(f"{name}: {product}")
     if driver and not location.part and not location.archive:
         raise DataError(f"{name}: is truncated or damaged: it is no whole {driver} file")
+    if location.path.suffix.lower() in _RAW and not location.archive:
+        raise DataError(
+            f"{name}: cannot be read as an image; if it is raw pixels, put an ENVI header "
+            f"({location.path.name}.hdr) or GAMMA's {location.path.name}.par beside it"
+        )
+    if location.path.suffix.lower() in _DESCRIPTIONS and not allow_network:
+        raise DataError(
+            f"{name}: cannot be read as an image; if it describes other files, which may lie "
+            "anywhere, --allow-network lets GDAL follow it"
+        )
 
 
 def _open_anywhere(name: str) -> DatasetReader:

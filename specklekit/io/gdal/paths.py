@@ -8,14 +8,14 @@ import shlex
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
 from specklekit.system.errors import DataError
 
-_VARIABLE = re.compile(r'(NETCDF|HDF5):(?:"(.+)"|(.+?)):([^:"]+)', re.IGNORECASE)
+_VARIABLE = re.compile(r'(NETCDF|HDF5|ZARR):(?:"(.+)"|(.+?)):([^:"]+)', re.IGNORECASE)
 _SEGMENT = re.compile(r"NITF_IM:(\d+):(.+)", re.IGNORECASE)
 _VIRTUAL = re.compile(r"/vsi(zip|tar|gzip)/(?:\{(.+)\}(.*)|(.+))")
 _ADDRESS = re.compile(r"(?:(zip|tar|gzip)(?:\+file)?://|file://(?:localhost)?(?=/))(.+)", re.I)
@@ -23,8 +23,16 @@ _REMOTE = re.compile(r"^/vsi|^[a-z][a-z0-9+.-]+:/|^\s*<", re.IGNORECASE)
 _ARCHIVES = {".zip": "zip", ".tar": "tar", ".tgz": "tar", ".tar.gz": "tar", ".gz": "gzip"}
 _DATA = (".tif", ".tiff", ".ntf", ".nitf", ".nc", ".h5", ".hdf5", ".img", ".jp2", ".vrt")
 _PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".pgm")
+_DOCUMENTS = (".pdf", ".xml", ".txt", ".html", ".json", ".kml", ".kmz", ".docx", ".csv", *_PICTURES)
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, EOFError)
 _LISTED = 12
+_CONVERT = "convert it with SNAP, to BEAM-DIMAP or GeoTIFF"
+_OTHER_PRODUCTS = {
+    r"IMG-[HV]{2}-[^/]*(?<!\.tif)|(LED|VOL)-.*": ("a CEOS product, as of ALOS or ALOS-2", _CONVERT),
+    r"(DAT|LEA)_01\.001": ("a CEOS product, as of ERS or RADARSAT-1", _CONVERT),
+    r"T[SD]X1_SAR_.*\.xml": ("a TerraSAR-X product", f"name a file in IMAGEDATA, or {_CONVERT}"),
+    r".*\.(jsf|sdf|s7k|son|JSF|SDF|SON)": ("a sonar's own recording", "export it as XTF"),
+}
 
 
 class NotLocalError(DataError):
@@ -39,7 +47,7 @@ class Location:
     #: zip, tar or gzip, with the member's name in the first two.
     archive: str | None = None
     member: str = ""
-    #: GDAL's prefix for a part of the file (NETCDF, HDF5 or NITF_IM), and that part's name.
+    #: GDAL's prefix for a part of the file (NETCDF, HDF5, ZARR or NITF_IM), and that part's name.
     part: tuple[str, str] | None = None
     #: The size of each member of the archive.
     members: Mapping[str, int] = field(default_factory=dict, compare=False)
@@ -66,6 +74,8 @@ class Location:
 
     def read(self, count: int) -> bytes:
         """Return the file's first bytes."""
+        if self.path.is_dir():
+            return b""
         try:
             if self.archive == "zip":
                 with zipfile.ZipFile(self.path) as zipped:
@@ -120,6 +130,20 @@ def locate_input(name: str) -> Location:
     return replace(_located(file, f"{name}: "), part=part)
 
 
+def is_zarr(path: Path) -> bool:
+    """Whether a folder is a Zarr store, and so one file to us."""
+    return any(os.path.lexists(path / name) for name in (".zgroup", ".zarray", "zarr.json"))
+
+
+def unreadable_format(names: Iterable[str]) -> str | None:
+    """Name the product that some files belong to, if it is one that is known and not read."""
+    bare = [posixpath.basename(name) for name in names]
+    for pattern, (product, remedy) in _OTHER_PRODUCTS.items():
+        if any(re.fullmatch(pattern, name) for name in bare):
+            return f"is {product}, which specklekit cannot read as a whole; {remedy}"
+    return None
+
+
 def split_part(name: str) -> tuple[str, tuple[str, str] | None]:
     """Return the file in a name such as NETCDF:scene.nc:vv, and the part of it."""
     if match := _VARIABLE.fullmatch(name):
@@ -155,9 +179,12 @@ def _located(file: str, what: str) -> Location:
     if virtual and archive != "gzip":
         path, member = (path, virtual[3]) if virtual[2] else _outermost(file)
     shown, path = str(path), path.absolute()
+    if not archive and is_zarr(path):
+        return Location(path)
     if not path.is_file():
         state = "is a folder or a device, not an image file" if path.exists() else "does not exist"
-        raise DataError(f"{what}{state}")
+        inside = (file.name for file in path.iterdir()) if path.is_dir() else ()
+        raise DataError(f"{what}{unreadable_format(inside) or state}")
     if re.search("[\ud800-\udfff]", str(path)):
         raise DataError(f"{what}has a name that is not UTF-8, which GDAL cannot open; rename it")
     if not path.stat().st_size:
@@ -213,9 +240,23 @@ def _only_image(members: Mapping[str, int], shown: str, what: str) -> str:
         for stem, end in [posixpath.splitext(name)]
         if end.lower() in _DATA or (end.lower() in raw and {name, stem} & headed)
     ]
-    images = data or [name for name in names if name.lower().endswith(_PICTURES)]
+    pictures = [name for name in names if name.lower().endswith(_PICTURES)]
+    images = data or pictures
+    if not data and (product := unreadable_format(names)):
+        raise DataError(f"{what}{product}")
     if not images:
         raise DataError(f"{what}holds no image, and is no product that specklekit knows")
+    largest = max(names, key=members.__getitem__)
+    if (
+        len(images) == 1
+        and largest != images[0]
+        and members[largest] > 4 * members[images[0]]
+        and not largest.lower().endswith(_DOCUMENTS)
+    ):
+        raise DataError(
+            f"{what}holds {posixpath.basename(largest)}, which cannot be read, and what seems only "
+            f"a preview of it; to read that, name it: {listing([f'{shown}/{images[0]}'])}"
+        )
     if len(images) > 1:
         choices = listing([f"{shown}/{name}" for name in images])
         raise DataError(f"{what}holds several images; name one: {choices}")

@@ -2,14 +2,16 @@
 
 import contextlib
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
 from specklekit.image.band import Band
-from specklekit.image.bands.band_names import names_auxiliary, part_and_stem
+from specklekit.image.bands.band_names import names_auxiliary, names_cross_term, part_and_stem
 from specklekit.image.bands.covariance import named_matrices, unnamed_matrix
+from specklekit.image.scales import Verdict
 from specklekit.image.source import EMPTY, Source
 from specklekit.io.gdal.band import DatasetBand, Scene
 from specklekit.io.gdal.complex_pairs import joined_pairs
@@ -62,10 +64,14 @@ class DatasetSource(Source):
             self._resources = resources.pop_all()
 
     def examine(self) -> None:
+        if self._dataset.driver in ("ENVI", "EHdr", "ISCE") and self.dtype == "float32":
+            self._check_byte_order()
         if powers := self._scale in ("auto", "intensity"):
             self.bands, self.matrices = named_matrices(self.bands)
         if self._scale != "field":
             self.bands = joined_pairs(self.bands)
+        if self._scale == "auto" and not self.matrices:
+            self._mark_lone_cross_terms()
         self._mark_auxiliary_bands()
         self._refuse_if_empty()
         if powers and not self.matrices:
@@ -84,6 +90,28 @@ class DatasetSource(Source):
         if whole_nitf and (count := len(self._dataset.subdatasets)) > 1:
             names = listing([f"NITF_IM:{number}:{self.name}" for number in range(1, count)])
             self.warnings.append(f"{self.name}: only its first image is read, and not {names}")
+
+    def _check_byte_order(self) -> None:
+        """The wrong way round, the last bits of each number fall on its exponent."""
+        middle = self._dataset.height // 2
+        row = self._dataset.read(1, window=((middle, middle + 1), (0, self._dataset.width)))
+        row = row[np.isfinite(row) & (row != 0)]
+        spreads = [
+            np.std(v.view(np.uint32) >> 23 & 255) for v in (row, row.byteswap()) if len(v) > 15
+        ]
+        if spreads and spreads[0] > 45 and spreads[1] < 10:
+            raise DataError(
+                f"{self.name}: its values make sense only in the other byte order; "
+                "correct that in its header"
+            )
+
+    def _mark_lone_cross_terms(self) -> None:
+        """Most of its values may be positive, but an element such as C12_real is no intensity."""
+        stem = Path(self._dataset.name).stem if len(self.bands) == 1 else ""
+        for band in self.bands:
+            for name in (stem, band.description or ""):
+                if names_cross_term(name) and part_and_stem(name)[0] in ("real", "imaginary"):
+                    band.verdict = Verdict("field", f"{name} is an element of a covariance matrix")
 
     def _mark_auxiliary_bands(self) -> None:
         reasons = {}

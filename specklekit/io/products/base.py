@@ -25,6 +25,8 @@ class Request:
     swath: str | None = None
     burst: int | None = None
     imagette: int | None = None
+    port_order: str | None = None
+    keep_borders: bool = False
     threads: int = 1
     #: Whether only a description is wanted, so that pixels which cannot be read are no error.
     describing: bool = False
@@ -51,6 +53,9 @@ class Image(ABC):
     lost_table: str | None = None
     #: Whether a part of it could be calibrated all the same.
     has_some_tables = False
+    #: Ground metres between rows and between columns at a row and a column, where the product
+    #: knows them better than its grid does.
+    spacing: Callable[[float, float], tuple[float, float]] | None = None
 
     @abstractmethod
     def read(self, box: Box) -> np.ndarray:
@@ -75,6 +80,10 @@ class Image(ABC):
     def axes(self, box: Box) -> tuple[Axis, Axis] | None:
         """Return the spectrum between rows and between columns, in the middle of a box."""
         return None
+
+    def doubts(self, box: Box) -> list[str]:
+        """Return what the user should hear before working on a box."""
+        return []
 
     def bursts(self) -> Sequence["Piece"]:
         """Return the parts that have a phase of their own, if there are such."""
@@ -102,10 +111,9 @@ class Product:
     #: Tags for the outputs, such as PRODUCT_NAME and ACQUISITION_START_TIME.
     tags: dict[str, str] = field(default_factory=dict)
     range_axis: str = "columns"
-    #: Ground metres between rows and between columns at a row and a column, where the product
-    #: knows them better than its grid does.
-    spacing: Callable[[float, float], tuple[float, float]] | None = None
-    #: Those of swath, burst and imagette that the reader has honoured. The others are refused.
+    #: The grid of level ground, where the control points of `grid` lie at the terrain's height.
+    level_grid: Grid | None = None
+    #: Those of swath, burst, imagette and port_order that it has honoured. The others are refused.
     parts: Sequence[str] = ()
     warnings: list[str] = field(default_factory=list)
     #: Bytes that GDAL should cache for each row, and the height of the blocks that it decodes.

@@ -10,6 +10,7 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.image.bands.covariance import named_matrices
+from specklekit.image.geolocation import pixel_geometries
 from specklekit.image.source import EMPTY, Source
 from specklekit.image.thermal_noise import Noise
 from specklekit.io.products.band import ProductBand
@@ -41,17 +42,26 @@ class ProductSource(Source):
         self.product, self._describing = product, request.describing
         try:
             super().__init__(
-                request.name, product.grid, product.resources, region, pixel_size, may_be_cut
+                request.name,
+                product.grid.unwrapped(),
+                product.resources,
+                region,
+                pixel_size,
+                may_be_cut,
             )
             for part in ("swath", "burst", "imagette"):
                 if getattr(request, part) and part not in product.parts:
                     raise DataError(f"{self.name}: has no {part}s to choose from; omit --{part}")
+            if request.port_order and "port_order" not in product.parts:
+                raise DataError(f"{self.name}: is no side-scan sonar; omit --port-order")
             self.files = set(package.files(path))
             self.warnings = [f"{self.name}: {message}" for message in product.warnings]
             self.dtype = product.dtype
             self.row_bytes, self.block_height = product.row_bytes, product.block_height
             images = self._chosen_images(band, request.polarisation)
             radar = [image for image in images.values() if not image.auxiliary]
+            self._spacing = next((image.spacing for image in radar), None)
+            self.warnings += dict.fromkeys(f"{self.name}: {doubt}" for doubt in self._doubts(radar))
             #: What the bands are calibrated to: none, or None where that has no meaning.
             self.calibration = self._calibration(radar, calibrate)
             self.bands = [self._band(n, image, denoise, scale) for n, image in images.items()]
@@ -66,8 +76,11 @@ class ProductSource(Source):
 
     def geometries(self, rows: np.ndarray, columns: np.ndarray) -> list[PixelGeometry | None]:
         """Take directions from the grid, and lengths from the product where it states them."""
-        found = super().geometries(rows, columns)
-        if self._pixel_size or not (spacing := self.product.spacing):
+        grid = (
+            self.product.level_grid.cropped(self.region) if self.product.level_grid else self.grid
+        )
+        found = pixel_geometries(grid, rows, columns, self._pixel_size)
+        if self._pixel_size or not (spacing := self._spacing):
             return found
         top, left = self.region.origin
         return [
@@ -85,6 +98,18 @@ class ProductSource(Source):
                 band.auxiliary = EMPTY
             band.verdict  # noqa: B018 - settled here, before threads ask for it
         self._refuse_if_empty()
+
+    def _doubts(self, images: list[Image]) -> list[str]:
+        doubts = [doubt for image in images for doubt in image.doubts(self.region)]
+        middle = np.add(self.region.origin, np.divide(self.region.shape, 2))
+        sizes = [image.spacing(*middle) for image in images if image.spacing]
+        if sizes and not np.allclose(sizes, sizes[0], rtol=0.02):
+            listed = ", ".join("{:.3g} × {:.3g} m".format(*size) for size in sizes)
+            doubts.append(
+                f"its bands do not share a grid, as their pixels are {listed}; "
+                "take one at a time with --band"
+            )
+        return doubts
 
     def _chosen_images(self, band: Sequence[int], polarisation: Sequence[str]) -> dict[int, Image]:
         """Return the images to use, by band number, in the order that they were asked for."""

@@ -97,7 +97,8 @@ def plan_looks(job: Job, band: Band, estimator: Estimator, count: int) -> LookPl
             stated.centre if centre is None else centre,
             bandwidth or stated.bandwidth,
         )
-    reverse = parameters.reverse_time != bool(stated and stated.fm_rate and stated.fm_rate > 0)
+    rising = stated and (stated.fm_rate > 0 if stated.fm_rate else stated.higher_is_later)
+    reverse = parameters.reverse_time != bool(rising)
     with about(band):
         if stated and stated.weighting and bandwidth and centre is not None:
             azimuth = AzimuthBand(measure_spectrum([], centre, bandwidth, stated.weighting))
@@ -115,7 +116,7 @@ def plan_looks(job: Job, band: Band, estimator: Estimator, count: int) -> LookPl
             "its azimuth spectrum is full and flat, so travel directions rest on a Doppler "
             "centroid of zero; --centre sets it"
         )
-    if stated and not stated.fm_rate:
+    if stated and rising is None:
         doubts.append(
             "its product gives no FM rate, so travel directions take the look of higher frequency "
             "as the earlier; --reverse-time turns them round"

@@ -138,3 +138,29 @@ def test_damage_gives_an_error_or_the_right_pixels(cli, name):
     grids = {"latitude": [[45, 45], [44, 44]], "longitude": [[7, 8], [7, 8]]}
     dimap({"a": (scene()[:8, :8], "intensity")}, grids)
     survives_damage(cli, name, (0, Path(name).stat().st_size), read="in.dim")
+
+
+def test_decibels_of_amplitude_are_half_of_the_usual_ones(cli):
+    dimap({"Amplitude_VV_db": (5 * np.log10(scene()), "amplitude_db")})
+    np.testing.assert_allclose(pixels("in.dim", "intensity")[0], scene(), rtol=1e-5)
+
+
+def test_a_valid_pixel_expression_is_applied_or_named(cli):
+    dimap({"a": (scene(), "intensity")}, VALID_MASK_TERM="(a &gt; 0.5) &amp;&amp; a &lt;= 2e0")
+    np.testing.assert_array_equal(np.isnan(pixels("in.dim")[0]), abs(scene() - 1.25) > 0.75)
+    dimap({"a": (scene(), "intensity")}, VALID_MASK_TERM="!land")
+    assert "(!land) is not applied" in cli("info", "in.dim")["warnings"][0]
+
+
+def test_a_filtered_band_is_left_out_and_a_polar_grid_goes_by_its_code(cli):
+    dimap({"a": (scene(), "intensity"), "a_median": (None, "intensity")})
+    system = 'PROJCS["NSIDC", AXIS["Easting", "South along 45 deg East"], AUTHORITY["EPSG","3413"]]'
+    place = elements(
+        Coordinate_Reference_System=elements(WKT=system),
+        Geoposition=elements(IMAGE_TO_MODEL_TRANSFORM="40,0,0,-40,5e5,-1e6"),
+    )
+    text = Path("in.dim").read_text().replace("<Data_Access>", f"{place}<Data_Access>")
+    filtered = elements(Filter_Band_Info=elements(FILTER_SOURCE="a"))
+    Path("in.dim").write_text(text.replace(elements(VIRTUAL_BAND="true"), filtered))
+    [band] = cli("info", "in.dim")["bands"]
+    assert band["georeferencing"] == "transform, EPSG:3413"

@@ -154,3 +154,52 @@ def test_damage_gives_an_error_or_the_right_pixels(cli):
     with h5py.File(rslc("in.h5", SLC[:8, -8:])) as file:
         file.visititems(note)
     survives_damage(cli, "in.h5", (0, 12_000), unprotected=values)
+
+
+def test_each_polarisation_keeps_only_what_is_fully_focused(cli):
+    flags = np.where(ROWS < 50, 256, 256 + 512).astype("u2")
+    layers = {"HHHH": TABLE, "HVHV": TABLE, "inputDataExceptionMask": flags, **MAP}
+    convention = {"rtc/outputBackscatterNormalizationConvention": "sigma0"}
+    groups = {
+        "grids__frequencyA": layers,
+        "metadata__processingInformation__parameters": convention,
+    }
+    found = pixels(product("in.h5", "GCOV", **groups))
+    assert not np.isnan(found[0]).any() and (np.isnan(found[1]) == (ROWS < 50)).all()
+    assert cli("calibrate", "in.h5", "out.tif")["parameters"]["calibrate"] == "sigma0"
+
+
+def test_tables_of_ones_and_blanks_are_placeholders(cli):
+    table = np.array([[np.nan, 1], [1, 1]])
+    ends = {"xCoordinates": X[[0, -1]], "yCoordinates": Y[[0, -1]], "sigma0": table, "beta0": table}
+    layers = {"HH": SLC.astype("c8"), **MAP}
+    product(
+        "in.h5", "GSLC", grids__frequencyA=layers, metadata__calibrationInformation__geometry=ends
+    )
+    assert cli("calibrate", "in.h5", "out.tif")["parameters"]["calibrate"] == "none"
+
+
+def with_cube(**arrays):
+    with h5py.File(rslc("in.h5"), "r+") as file:
+        cube = file["science/LSAR/RSLC/metadata/geolocationGrid"]
+        for name, values in arrays.items():
+            del cube[name]
+            cube[name] = values
+    return "in.h5"
+
+
+def test_ground_spacing_follows_the_cube_across_the_swath_and_the_date_line(cli):
+    along = np.linspace(0, 1, 9)  # the ground's steps shrink from 1.2 to 0.8 of the middle one
+    east = (179.99 + 0.03 * (1.2 * along - 0.2 * along**2) + 180) % 360 - 180
+    x, y = (np.broadcast_to(a, (2, 2, 9)) for a in (east, [[45], [45.01]]))
+    with_cube(coordinateX=x, coordinateY=y, slantRange=np.linspace(RANGES[0], RANGES[-1], 9))
+    band = cli("info", "in.h5", "--region", 0, 50, 100, 32)["bands"][0]
+    assert band["pixel_size_m"] == pytest.approx([5, 9 * 1.1], rel=0.03)
+    cli("calibrate", "in.h5", "out.tif")
+    with rasterio.open("out.tif") as result:
+        assert np.ptp([point.x for point in result.gcps[0]]) == pytest.approx(0.03)
+
+
+def test_a_cube_that_states_one_time_twice_costs_only_the_georeferencing(cli):
+    said = cli("calibrate", with_cube(zeroDopplerTime=[100.0, 100.0]), "out.tif")["warnings"]
+    assert len(said) == 1 and "is not georeferenced" in said[0]

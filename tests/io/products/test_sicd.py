@@ -10,6 +10,7 @@ from tests.commands import SHAPE, assert_close, each, scene, wedge
 from tests.image.few import FEW
 from tests.image.test_joined_bands import SLC
 from tests.io.products.opened import opened, pixels, survives_damage
+from tests.stages.test_cross_spectrum import echoes
 from tests.support import read, real_image, write
 
 XML = """<SICD xmlns="urn:SICD:1.3.0"><CollectionInfo><CollectorName>Test</CollectorName>
@@ -125,3 +126,19 @@ def test_damage_gives_an_error_or_the_right_pixels(cli):
     size = Path(sicd("in.ntf", PARTS[-8:, -8:].astype(">f4"))).stat().st_size
     survives_damage(cli, "in.ntf", (354, 420), trials=10)
     survives_damage(cli, "in.ntf", (size - len(XML), size))
+
+
+@pytest.mark.parametrize(
+    ("side", "sign", "later"),
+    [("R", "-1", False), ("L", "-1", True), ("R", "+1", True), ("L", "+1", False)],
+)
+def test_looking_left_or_a_positive_sign_turns_travel_round(cli, side, sign, later):
+    image = echoes(300).T.conj() if later else echoes(300).T
+    xml = XML.replace("<SCPCOA>", f"<SCPCOA><SideOfTrack>{side}</SideOfTrack>")
+    xml = xml.replace(
+        "<Col><SS>3</SS><ImpRespBW>0.3333", f"<Col><Sgn>{sign}</Sgn><SS>3</SS><ImpRespBW>1"
+    )
+    sicd("in.ntf", np.stack([image.real, image.imag], axis=-1).astype(">f4"), xml=xml)
+    report = cli("cross-spectrum", "in.ntf", "out.nc", "--calibrate", "none")
+    assert report["bands"][0]["peaks"][0]["travel_direction_deg"] == pytest.approx(150, abs=6)
+    assert not [text for text in report["warnings"] if "--reverse-time" in text]

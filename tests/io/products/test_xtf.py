@@ -1,5 +1,6 @@
 import os
 import re
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -80,9 +81,8 @@ def test_each_frequency_is_a_band_with_port_on_the_left(tmp_path, dtype, outward
 def test_weighted_pings_are_brought_to_one_level(tmp_path):
     weights = np.arange(len(WATERFALL)) % 3
     stored = WATERFALL << weights[:, None].astype("u2")
-    for sonar, wanted in ((38, WATERFALL), (0, stored)):
-        path = xtf(tmp_path / "in.xtf", stored, sonar=sonar, weights=weights)
-        np.testing.assert_array_equal(pixels(path)[0], wanted)
+    path = xtf(tmp_path / "in.xtf", stored, sonar=38, weights=weights)
+    np.testing.assert_array_equal(pixels(path)[0], WATERFALL)
 
 
 def test_short_pings_stay_at_the_nadir_and_a_change_of_range_is_pointed_out(tmp_path):
@@ -111,3 +111,57 @@ def test_damage_gives_an_error_or_the_right_pixels(cli):
     samples = spans(path, b"(%s)" % b"|".join(map(re.escape, sides)))
     kinds = spans(path, rb"\xce\xfa(.)")  # a record of another kind is rightly passed over
     survives_damage(cli, path, (160, 2200), trials=60, unprotected=samples + kinds)
+
+
+def patched(path, place, form, *values):
+    data = bytearray(Path(path).read_bytes())
+    struct.pack_into(form, data, place, *values)
+    Path(path).write_bytes(data)
+
+
+def ping_at(row, path="in.xtf"):
+    return spans(path, rb"(\xce\xfa\x00.\x02\x00)")[row][0]
+
+
+@pytest.mark.parametrize("decibels", [1.6, 12])
+def test_a_seabed_that_darkens_from_side_to_side_does_not_turn_port_round(cli, decibels):
+    gain = 10 ** (np.linspace(0, -decibels, 260) / 20)
+    image = (3000 * gain * np.sqrt(scene()[:, :260])).astype("u2")
+    np.testing.assert_array_equal(pixels(xtf("in.xtf", image))[0], image)
+    np.testing.assert_array_equal(pixels("in.xtf", port_order="outward")[0, :, 0], image[:, 129])
+
+
+@pytest.mark.parametrize("true", [True, False])
+def test_the_weights_of_an_unknown_sonar_count_if_they_explain_its_levels(cli, true):
+    weights = np.arange(len(WATERFALL)) % 3
+    stored = WATERFALL << (true * weights[:, None]).astype("u2")
+    found = pixels(xtf("in.xtf", stored, sonar=56, weights=weights))[0]
+    np.testing.assert_array_equal(found, WATERFALL)
+
+
+def test_signed_samples_give_their_magnitude(cli):
+    signs = np.random.default_rng(0).choice([-1, 1], WATERFALL.shape)
+    xtf("in.xtf", (WATERFALL * signs).astype("i2"))
+    for channel in (0, 1):
+        patched("in.xtf", 260 + 128 * channel, "<H", 0)
+    np.testing.assert_array_equal(pixels("in.xtf")[0], WATERFALL)
+
+
+def test_a_ping_with_one_side_moves_no_other(cli):
+    patched(xtf("in.xtf", WATERFALL), ping_at(10) + 4, "<H", 1)
+    wanted = WATERFALL.astype(float)
+    wanted[10, 130:] = np.nan
+    np.testing.assert_array_equal(pixels("in.xtf")[0], wanted)
+
+
+def test_a_region_has_the_pixel_size_of_its_own_pings(cli):
+    said = cli("info", xtf("in.xtf", WATERFALL, shortened=range(60)), "--region", 0, 30, 60, 200)
+    assert said["warnings"] == [] and said["bands"][0]["pixel_size_m"][1] == pytest.approx(0.13)
+
+
+def test_frequencies_of_different_ranges_have_their_own_pixel_sizes(cli):
+    xtf("in.xtf", WATERFALL[:40], WATERFALL[:40])
+    for start, _ in spans("in.xtf", rb"([\x02\x03]\0\0\0\0\0\x50\x41)"):  # 13 m
+        patched("in.xtf", start + 4, "<f", 6.5)
+    assert "do not share a grid" in cli("info", "in.xtf")["warnings"][0]
+    assert cli("info", "in.xtf", "--band", 2)["bands"][0]["pixel_size_m"][1] == pytest.approx(0.05)

@@ -1,5 +1,8 @@
 """Where a BEAM-DIMAP product lies: by a map transform, or by tie points."""
 
+import contextlib
+import re
+
 import numpy as np
 from affine import Affine
 from rasterio.control import GroundControlPoint
@@ -59,4 +62,8 @@ def _crs(node: Node) -> CRS:
     try:
         return CRS.from_wkt(text)
     except CRSError:
+        # PROJ rejects the axes of GeoTools' polar grids, and without them misreads their latitude.
+        if code := re.search(r'AUTHORITY\["EPSG",\s*"(\d{4,5})"\]\s*\]$', text):
+            with contextlib.suppress(CRSError):
+                return CRS.from_epsg(int(code[1]))
         raise node.fault(".", "is no coordinate system") from None

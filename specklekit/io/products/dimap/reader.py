@@ -23,16 +23,25 @@ _SCALES = {"intensity": "intensity", "intensity_db": "db", "db": "db", "amplitud
 _OTHER_UNITS = {"deg", "degrees", "m", "meters", "phase", "abs_phase", "coherence", "class", "bit"}
 _POLARISATION = re.compile(r"(?<![A-Z])[HVR][HV](?![A-Z])")
 _SWATH = re.compile(r"(?<![A-Z])[IE]W[1-5]")
+_COMPARISONS: dict[str, np.ufunc] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "!=": np.not_equal,
+}
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
 def open_product(path: Path, request: Request) -> Product:
-    """Open the bands that have a file. SNAP computes the others, its virtual bands, as needed."""
+    """Open the bands that have a file. SNAP computes the virtual and filtered ones as needed."""
     with contextlib.ExitStack() as resources:
         document = Document(path, request.name, resources)
         root, files = document.root, document.data_files("Data_File", "BAND_INDEX")
         bands = root.all("Image_Interpretation/Spectral_Band_Info")
-        bands = [band for band in bands if band.get("VIRTUAL_BAND") != "true"]
+        bands = [
+            b for b in bands if b.get("VIRTUAL_BAND") != "true" and not b.find("Filter_Band_Info")
+        ]
         bands, shape = _of_one_size(root, bands, request.swath)
         parts = [_Stored(b, document.open(_header(b, files), shape)) for b in bands]
         images = _joined(parts)
@@ -62,6 +71,15 @@ class _Stored:
         self._offset = node.number("SCALING_OFFSET") if node.get("SCALING_OFFSET") else 0.0
         self._logarithmic = node.get("LOG10_SCALED") == "true"
         self.is_integer = "int" in file.dtype and (self._gain, self._offset) == (1, 0)
+        # SNAP takes 10 log₁₀ of an amplitude too, which is half of its decibels.
+        if self.unit == "amplitude_db":
+            self._gain, self._offset, self.is_integer = 2 * self._gain, 2 * self._offset, False
+            self.unit, self.name = "intensity_db", self.name.replace("Amplitude", "Intensity")
+        # ENVI has no signed bytes, and SNAP's headers call 32 bits signed, whatever they are.
+        self._type = node.get("DATA_TYPE") if node.get("DATA_TYPE") in ("int8", "uint32") else None
+        self.rule = node.get("VALID_MASK_TERM")
+        self.limits = _limits(self.rule or "", node.text("BAND_NAME"))
+        self._halved = 0.5 if node.get("PHYSICAL_UNIT") == "amplitude_db" else 1
         self.nodata = None
         if node.get("NO_DATA_VALUE_USED") == "true" and node.get("NO_DATA_VALUE") != "NaN":
             self.nodata = node.number("NO_DATA_VALUE", -np.inf, np.inf)
@@ -69,13 +87,23 @@ class _Stored:
     def read(self, box: Box, signed: bool) -> np.ndarray:
         """In a `signed` band zero is a value, even where SNAP has it as the mark for missing."""
         raw = self.file.read(box)
+        raw = raw.astype(self._type) if self._type else raw
         with np.errstate(over="ignore", invalid="ignore"):
             values = raw.astype(np.float32) * self._gain + self._offset
             values = 10**values if self._logarithmic else values
             if self.nodata is not None and not (signed and self.nodata == 0):
                 values[raw == self.nodata] = np.nan
+        for compare, limit in self.limits or ():
+            values[~compare(self._halved * values, limit)] = np.nan
         values[np.isinf(values)] = np.nan
         return values
+
+
+def _limits(rule: str, name: str) -> list[tuple[np.ufunc, float]] | None:
+    """Return the terms of a valid-pixel expression, if it only compares its band with numbers."""
+    pattern = rf"[\s(]*{re.escape(name)}\s*([<>]=?|!=)\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)[\s)]*"
+    terms = [re.fullmatch(pattern, term) for term in re.split(r"&&|\b(?:and|AND)\b", rule)]
+    return [(_COMPARISONS[t[1]], float(t[2])) for t in terms if t] if all(terms) else None
 
 
 class _Band(Image):
@@ -100,6 +128,14 @@ class _Band(Image):
         if self.is_complex:
             values[values == 0] = np.nan
         return values
+
+    def doubts(self, box: Box) -> list[str]:
+        if not self._real.rule or self._real.limits:
+            return []
+        return [
+            f"the valid-pixel expression of {self.name} ({self._real.rule[:60]}) is not applied, "
+            "so what it rules out is taken as data; apply it in SNAP's Band Maths first"
+        ]
 
     def _values(self, box: Box) -> np.ndarray:
         if self._imaginary is None:

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 
-import h5py
 import numpy as np
 
 from specklekit.image.acquisition import Axis
 from specklekit.image.boxes import Box
 from specklekit.image.missing import zero_fill
 from specklekit.io.products.base import Image
-from specklekit.io.products.nisar.groups import FAULTS, Group
-from specklekit.system.errors import DataError
+from specklekit.io.products.hdf5 import Group
 
 #: Gives a value for each pixel of a box.
 Layer = Callable[[Box], np.ndarray]
 #: The factor from stored power to each calibration; None is 1.
 Gains = dict[str, Layer | None]
+
+#: In the order of their bits in the mask of exceptions.
+CHANNELS = ("HH", "HV", "VH", "VV", "LH", "LV", "RH", "RV")
 
 _OUTSIDE = (0, 255)  # in a geocoded product's mask; the other values number the sub-swaths
 
@@ -33,8 +34,9 @@ class Channel(Image):
         gains: Gains,
         axes: tuple[Axis, Axis] | None,
     ):
-        self._group, self._data = group, image_dataset(group, name)
-        self._invalid, self._gains, self._axes = invalid, gains, axes
+        self._group, self._data = group, group.image(name)
+        self._invalid = list(filter(None, (invalid, _unfocused(group, name, self._data.shape))))
+        self._gains, self._axes = gains, axes
         self._is_cross_term = len(name) == 4 and name[:2] != name[2:]
         self.name, self.polarisation = name, None if self._is_cross_term else name[:2]
         self.is_complex = len(name) == 2 or self._is_cross_term
@@ -47,8 +49,8 @@ class Channel(Image):
             values = self._stored(box)
         else:
             values = zero_fill.read_without_fill(self._stored, box, self._data.shape)
-        if self._invalid:
-            values[self._invalid(box)] = np.nan
+        for layer in self._invalid:
+            values[layer(box)] = np.nan
         return values
 
     def gain(self, calibration: str, box: Box) -> np.ndarray | float:
@@ -56,11 +58,14 @@ class Channel(Image):
         # A complex band is scaled by the root of its gain, but a cross term is a power already.
         return factor**2 if self._is_cross_term else factor
 
+    def why_no_noise(self) -> str:
+        return "specklekit does not read NISAR's noise tables"
+
     def axes(self, box: Box) -> tuple[Axis, Axis] | None:
         return self._axes
 
     def _stored(self, box: Box) -> np.ndarray:
-        raw = _read(self._group, self._data, box)
+        raw = self._group.read(self._data, box)
         with np.errstate(over="ignore", invalid="ignore"):
             if raw.dtype.names:  # two half-precision floats
                 raw = np.stack([raw["r"], raw["i"]], axis=-1).astype(np.float32).view("c8")[..., 0]
@@ -69,24 +74,24 @@ class Channel(Image):
         return values
 
 
-def image_dataset(group: Group, name: str, shape: tuple[int, ...] | None = None) -> h5py.Dataset:
-    """Return a layer of numbers, which must have `shape` if that is given."""
-    if (data := group.dataset(name)) is None:
-        raise group.fault(name, "is missing")
-    pair = data.dtype.names == ("r", "i") and all(data.dtype[n].kind in "fi" for n in "ri")
-    if data.ndim != 2 or not data.size or not (pair or data.dtype.kind in "cfiu"):
-        raise group.fault(name, "is no image")
-    if shape and data.shape != shape:
-        raise group.fault(name, "does not have the size of the other images")
-    return data
-
-
 def outside_mask(group: Group, shape: tuple[int, int]) -> Layer | None:
     """Return the pixels that a geocoded product marks as invalid."""
     if group.dataset("mask") is None:
         return None
-    mask = image_dataset(group, "mask", shape)
-    return lambda box: np.isin(_read(group, mask, box), _OUTSIDE)
+    mask = group.image("mask", shape)
+    return lambda box: np.isin(group.read(mask, box), _OUTSIDE)
+
+
+def _unfocused(group: Group, name: str, shape: tuple[int, int]) -> Layer | None:
+    """Since specification 1.6, a bit for each polarisation is set where it is fully focused.
+
+    The mask of earlier ones has eight bits and none of these. Some have another frequency's size.
+    """
+    mask = group.dataset("inputDataExceptionMask")
+    if mask is None or mask.shape != shape or mask.dtype.kind != "u" or mask.dtype.itemsize < 2:
+        return None
+    bits = sum({256 << CHANNELS.index(name[at : at + 2]) for at in range(0, len(name), 2)})
+    return lambda box: group.read(mask, box) & bits != bits
 
 
 def outside_swaths(group: Group, shape: tuple[int, int]) -> Layer | None:
@@ -105,14 +110,16 @@ def outside_swaths(group: Group, shape: tuple[int, int]) -> Layer | None:
 
 
 def covariance_gains(product: Group, group: Group, shape: tuple[int, int]) -> Gains:
-    """A GCOV is gamma0, unless it was made without terrain correction; a layer may give sigma0."""
-    flag = "metadata/processingInformation/parameters/radiometricTerrainCorrectionApplied"
-    if (product.text(flag) or "").lower() in ("false", "0"):
+    """A GCOV is gamma0, unless it was made as sigma0 or left as beta0. A layer may give sigma0."""
+    settings = product / "metadata/processingInformation/parameters"
+    if (settings.text("radiometricTerrainCorrectionApplied") or "").lower() in ("false", "0"):
         return {"beta0": None}
+    if "sigma" in (settings.text("rtc/outputBackscatterNormalizationConvention") or "").lower():
+        return {"sigma0": None}
     if group.dataset("rtcGammaToSigmaFactor") is None:
         return {"gamma0": None}
-    factor = image_dataset(group, "rtcGammaToSigmaFactor", shape)
-    return {"gamma0": None, "sigma0": lambda box: _read(group, factor, box).astype(np.float32)}
+    factor = group.image("rtcGammaToSigmaFactor", shape)
+    return {"gamma0": None, "sigma0": lambda box: group.read(factor, box).astype(np.float32)}
 
 
 def table_gains(product: Group, axes: dict[str, np.ndarray]) -> Gains:
@@ -121,7 +128,7 @@ def table_gains(product: Group, axes: dict[str, np.ndarray]) -> Gains:
     tables = information / "geometry"
     names = [name for name in ("sigma0", "beta0", "gamma0") if name in tables.members()]
     values = {name: tables.numbers(name, 2) for name in names}
-    if len(values) > 1 and all((table == 1).all() for table in values.values()):
+    if len(values) > 1 and all(((t == 1) | ~(t > 0)).all() for t in values.values()):
         return {}  # placeholders: the three cannot be equal
     holder = tables if set(axes) <= set(tables.members()) else information
     gains: Gains = {}
@@ -161,10 +168,3 @@ def _interpolated(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> L
         return (1 / np.square(along(along(table, rows[down]), columns[across]))).astype(np.float32)
 
     return gain
-
-
-def _read(group: Group, data: h5py.Dataset, box: Box) -> np.ndarray:
-    try:
-        return data[box.within(Box(0, 0, *data.shape))]
-    except FAULTS as error:
-        raise DataError(f"{group.name}: is truncated or damaged: {error}") from error

@@ -1,7 +1,6 @@
 """Opening a NISAR product: one frequency's images, and where they lie."""
 
 import contextlib
-import math
 import posixpath
 import re
 from pathlib import Path
@@ -12,28 +11,22 @@ from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
 
 from specklekit.image.acquisition import Axis
+from specklekit.image.geolocation import pixel_geometries
 from specklekit.image.grid import Grid
 from specklekit.io.gdal.opening import check_size
 from specklekit.io.products.base import Image, Product, Request
-from specklekit.io.products.nisar import images
-from specklekit.io.products.nisar.groups import FAULTS, Group, find_product, open_file
+from specklekit.io.products.hdf5 import Group, opened
+from specklekit.io.products.nisar import find_product, images
 from specklekit.io.products.tags import product_tags
 from specklekit.system.errors import DataError
 
-_CHUNK_CACHE = 24 << 20  # for each image: the chunks of a few blocks with their halos
-_CHUNK_BYTES = 1 << 30
 _CONTROL_POINTS = 21  # a side, at most
-_CHANNELS = ("HH", "HV", "VH", "VV", "RH", "RV", "LH", "LV")
 
 
 def open_product(path: Path, request: Request) -> Product:
     """Open frequency A, or the one that `request.swath` names."""
-    with contextlib.ExitStack() as resources:
-        try:
-            file = resources.enter_context(open_file(path, rdcc_nbytes=_CHUNK_CACHE))
-            product = _open(Group(file, request.name), request, path.stem)
-        except FAULTS as error:
-            raise DataError(f"{request.name}: is truncated or damaged: {error}") from error
+    with contextlib.ExitStack() as resources, opened(path, request.name, resources) as root:
+        product = _open(root, request, path.stem)
         product.resources = resources.pop_all()
         return product
 
@@ -51,28 +44,28 @@ def _open(root: Group, request: Request, title: str) -> Product:
             f"{root.name}: has no frequency {frequency}; use --swath {' or '.join(found)}"
         )
     group, names = layers / f"frequency{frequency}", found[frequency]
-    first = images.image_dataset(group, names[0])
+    first = group.image(names[0])
     check_size(root.name, *first.shape)
     for name in names:
-        data = images.image_dataset(group, name, first.shape)
-        if math.prod(data.chunks or ()) * data.dtype.itemsize > _CHUNK_BYTES:
-            raise group.fault(name, f"has chunks past the limit of {_CHUNK_BYTES >> 30} GiB")
+        group.image(name, first.shape)
     lay_out = _geocoded if kind in ("GSLC", "GCOV") else _in_slant_range
-    opened = lay_out(product, group, names, first.shape)
-    opened.dtype = "complex64" if opened.images[0].is_complex else "float32"
-    opened.facts = _facts(product, title, opened.images) | {
+    result = lay_out(product, group, names, first.shape)
+    result.dtype = "complex64" if result.images[0].is_complex else "float32"
+    result.facts = _facts(product, title, result.images) | {
         "frequencies": list(found),
         "frequency": frequency,
     }
-    opened.tags, opened.parts = product_tags(opened.facts), ("swath",)
-    return opened
+    result.tags, result.parts = product_tags(result.facts), ("swath",)
+    return result
 
 
 def _image_names(group: Group, kind: str) -> list[str]:
     """Go by what is there, since the product's own lists may name images that it lacks."""
     pattern = "([HVRL][HV]){2}" if kind == "GCOV" else "[HVRL][HV]"
     names = [name for name in group.members() if re.fullmatch(pattern, name)]
-    return sorted(names, key=lambda n: [_CHANNELS.index(n[i : i + 2]) for i in range(0, len(n), 2)])
+    return sorted(
+        names, key=lambda n: [images.CHANNELS.index(n[i : i + 2]) for i in range(0, len(n), 2)]
+    )
 
 
 def _geocoded(product: Group, group: Group, names: list[str], shape: tuple[int, int]) -> Product:
@@ -98,11 +91,27 @@ def _in_slant_range(
     axes = Axis("azimuth", sampling_rate=1 / _step(times)), Axis("range")
     outside = images.outside_swaths(group, shape)
     channels: list[Image] = [images.Channel(group, name, outside, gains, axes) for name in names]
-    opened = Product(_control_grid(product, times, ranges), channels, "", {})
+    result = Product(Grid(shape), channels, "", {})
+    try:
+        result.grid = _control_grid(product, times, ranges)
+    except DataError as error:  # a short product's cube may state one time twice
+        result.warnings.append(
+            f"is not georeferenced, as{str(error).removeprefix(product.name)[1:]}"
+        )
     along = group.positive("sceneCenterAlongTrackSpacing")
     if along and (across := group.positive("sceneCenterGroundRangeSpacing")):
-        opened.spacing = lambda _row, _column: (along, across)
-    return opened
+        columns, stretch = _range_stretch(result.grid)
+        for channel in channels:
+            channel.spacing = lambda _, at: (along, across * float(np.interp(at, columns, stretch)))
+    return result
+
+
+def _range_stretch(grid: Grid) -> tuple[np.ndarray, list[float]]:
+    """Return the ground spacing at some columns over that at the centre. It goes as 1 / sin θ."""
+    columns = np.linspace(0, grid.shape[1], 33)
+    found = pixel_geometries(grid, np.full(len(columns), grid.shape[0] / 2), columns, None)
+    middle = found[len(found) // 2]
+    return columns, [own.spacing[1] / middle.spacing[1] if own and middle else 1 for own in found]
 
 
 def _control_grid(product: Group, times: np.ndarray, ranges: np.ndarray) -> Grid:

@@ -17,8 +17,10 @@ def describe(title: str, manifest: Node | None, annotations: list[Annotation]) -
         facts |= _from_manifest(manifest)
     if manifest:
         facts["relative_orbit"] = _number(manifest.get(".//relativeOrbitNumber"))
-        software = manifest.find(".//software")
-        version = software.element.get("version", "") if software else ""
+        # A tool that repackages a product puts its own record round the processor's.
+        records = [node.element for node in manifest.all(".//software")]
+        records.sort(key=lambda record: "IPF" not in record.get("name", ""))
+        version = records[0].get("version", "") if records else ""
         facts["processor_version"] = version.lstrip("0")[:16] or None
     if annotations:
         facts["calibrations"] = min((list(Tables(a).calibrations) for a in annotations), key=len)

@@ -42,20 +42,22 @@ class Geolocation:
         ]
         self._edges = [-np.inf, *seams, np.inf]
 
-    def grid(self) -> Grid:
-        """Return the image's grid. Its longitudes pass 180° rather than jump, as a warp needs."""
+    def grid(self, level: bool = False) -> Grid:
+        """Return the image's grid, or with `level` that of ground at the ellipsoid's height."""
         points = []
         for grid, (left, right) in zip(self._grids, itertools.pairwise(self._edges), strict=True):
             kept = (left <= grid.columns) & (grid.columns < right) & self._near(grid)
             if kept.sum() < _FEWEST_POINTS:
                 raise grid.annotation.root.fault("geolocationGrid", "does not cover the image")
+            if level:  # a height h brings a point nearer to the radar by h / tan(incidence)
+                slope, across = np.radians(grid.incidences), grid.annotation.spacing[1]
+                metres = grid.heights * np.cos(slope)
+                metres /= np.sin(slope) if grid.annotation.kind == "GRD" else 1
+                grid = grid._replace(columns=grid.columns + metres / across)
             points += np.array(grid[1:6]).T[kept].tolist()
-        first = self._grids[0].longitudes[0]
         gcps = tuple(
             # The annotation places the middles of pixels, and GDAL counts from their corners.
-            GroundControlPoint(
-                row + 0.5, column + 0.5, lon - 360 * round((lon - first) / 360), lat, z, str(number)
-            )
+            GroundControlPoint(row + 0.5, column + 0.5, lon, lat, z, str(number))
             for number, (row, column, lon, lat, z) in enumerate(points[:_MOST_POINTS], 1)
         )
         return Grid(self._shape, crs=CRS.from_epsg(4326), gcps=gcps)

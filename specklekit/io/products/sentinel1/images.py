@@ -9,6 +9,7 @@ from specklekit.image.acquisition import Axis
 from specklekit.image.boxes import Box
 from specklekit.io.products.base import Image, Piece, squared_magnitude
 from specklekit.io.products.sentinel1.annotation import Annotation
+from specklekit.io.products.sentinel1.borders import dark_border
 from specklekit.io.products.sentinel1.bursts import Placed
 from specklekit.io.products.sentinel1.calibration import Tables
 from specklekit.io.products.sentinel1.deramping import Ramp
@@ -16,12 +17,15 @@ from specklekit.io.products.sentinel1.measurement import Measurement
 
 #: A lone complex zero is data. This many in a row are fill.
 _FILL_RUN = 16
+_BELOW_NOISE = 0.5
+_DARKEST = 30, 15  # DN of a like polarisation, which is SNAP's limit, and of a crossed one
 
 
 class Stored(Image):
     """A measurement TIFF as it stands, with its tables."""
 
     scale = "amplitude"
+    masks_borders = False
 
     def __init__(self, annotation: Annotation, measurement: Measurement):
         self.annotation, self.measurement, self.tables = annotation, measurement, Tables(annotation)
@@ -40,7 +44,22 @@ class Stored(Image):
         values = stored.astype(np.float32)
         if not stored.all():
             values[stored == 0] = np.nan
+        if self.masks_borders:
+            values[dark_border(self._darkness, box, self.measurement.shape)] = np.nan
         return values
+
+    def _darkness(self, box: Box) -> np.ndarray:
+        """No ground is darker than the receiver's noise. The oldest products misstate that."""
+        power = np.square(self.measurement.read(box), dtype=np.float32)
+        if self._states_noise:
+            least = np.maximum(_BELOW_NOISE * self.noise(box), 1)
+        else:
+            least = np.float32(_DARKEST[len(set(self.name)) - 1] ** 2)
+        return np.where(power > 0, np.log(least / np.maximum(power, 1)), 0)
+
+    @functools.cached_property
+    def _states_noise(self) -> bool:
+        return not self.why_no_noise()
 
     def gain(self, calibration: str, box: Box) -> np.ndarray:
         return self.tables.gain(calibration, box)

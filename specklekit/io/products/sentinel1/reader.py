@@ -1,6 +1,7 @@
 """Opening a Sentinel-1 product: choose its images, check them, and lay them on one grid."""
 
 import contextlib
+import re
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from specklekit.io.products.base import Image, Product, Request
 from specklekit.io.products.sentinel1 import MANIFEST, description
 from specklekit.io.products.sentinel1.annotation import Annotation
 from specklekit.io.products.sentinel1.archive import open_contents
+from specklekit.io.products.sentinel1.borders import CLEAN_SINCE
 from specklekit.io.products.sentinel1.bursts import Layout, burst_timings
 from specklekit.io.products.sentinel1.catalogue import Catalogue
 from specklekit.io.products.sentinel1.geolocation import Geolocation
@@ -53,6 +55,12 @@ def open_product(path: Path, request: Request) -> Product:
         facts |= _part_facts(request, annotations[0])
         if request.describing:
             facts |= {"size": grid.shape} | description.noise_facts(annotations) | listed
+        for image in images:
+            image.spacing = location.spacing
+        if not request.keep_borders and _has_dark_borders(facts):
+            for scene in stored:
+                scene.masks_borders = not scene.annotation.is_denoised
+            facts["borders"] = "masked"
         tiles = [image.measurement for image in stored]
         return Product(
             grid,
@@ -64,13 +72,21 @@ def open_product(path: Path, request: Request) -> Product:
             else "complex_int16",
             facts,
             product_tags(facts),
-            spacing=location.spacing,
+            level_grid=location.grid(level=True),
             parts=("swath", "burst" if annotations[0].is_tops else "imagette"),
             warnings=warnings + _uneven(annotations),
             row_bytes=max((tiff.row_bytes for tiff in tiles), default=0),
             block_height=max((tiff.block_height for tiff in tiles), default=1),
             resources=resources.pop_all(),
         )
+
+
+def _has_dark_borders(facts: dict[str, Any]) -> bool:
+    if facts["product_type"] != "GRD" or facts["mode"] not in ("IW", "EW"):
+        return False
+    if re.fullmatch(r"\d+\.\d+", version := facts.get("processor_version") or ""):
+        return float(version) < CLEAN_SINCE
+    return facts["start_time"] < "2018-03-13"  # when that version came into service
 
 
 def _check_level(request: Request, manifest: Node | None) -> None:

@@ -49,7 +49,8 @@ def open_product(path: Path, request: Request) -> Product:
             raise DataError(f"{request.name}: is damaged: it has no SICD metadata")
         check_size(nitf.extensions[0].length, request.name)
         root = parse_xml(file.read(*nitf.extensions[0]).strip(b"\0 \n"), request.name)
-        image, spacing = _Pixels(root, file, nitf.images), _ground_spacing(root)
+        image = _Pixels(root, file, nitf.images)
+        spacing = image.ground_spacing(image.shape[0] / 2, 0)
         facts = _facts(root, image)
         return Product(
             _grid(root, image.shape, spacing),
@@ -58,7 +59,6 @@ def open_product(path: Path, request: Request) -> Product:
             facts,
             product_tags(facts),
             range_axis="rows",
-            spacing=lambda _row, _column: spacing,
             resources=resources.pop_all(),
         )
 
@@ -91,6 +91,19 @@ class _Pixels(Image):
             if (node := root.find(f"Radiometric/{tag}"))
         }
         self.calibrations: list[str] = list(self._factors)
+        self.spacing = self.ground_spacing
+
+    def ground_spacing(self, row: float, _column: float) -> tuple[float, float]:
+        """The grazing angle is the centre's. Over flat ground its sine goes as 1 / range."""
+        root, (rows, columns) = self._root, self._steps
+        if root.get("Grid/ImagePlane") != "SLANT":
+            return rows, columns
+        sine = math.sin(math.radians(root.number("SCPCOA/GrazeAng", 0, 89.9)))
+        if root.get("SCPCOA/SlantRange"):
+            further = (self._origin[0] + row) * rows / root.number("SCPCOA/SlantRange", 1)
+            sine = min(sine / max(1 + further, 0.1), 0.9999)
+        twist = math.radians(root.number("SCPCOA/TwistAng", -89.9, 89.9))
+        return rows / math.sqrt(1 - sine**2), columns / math.cos(twist)
 
     def read(self, box: Box) -> np.ndarray:
         return zero_fill.read_without_fill(self._stored, box, self.shape)
@@ -118,7 +131,12 @@ class _Pixels(Image):
     def axes(self, box: Box) -> tuple[Axis, Axis]:
         """The band's centre is left to be measured, which also finds a drift across the image."""
         rows, columns = (_support(self._root.child(f"Grid/{axis}")) for axis in ("Row", "Col"))
-        return Axis("range", None, *rows), Axis("azimuth", None, *columns)
+        # Row × column points up, so looking left the columns run against the flight. A positive
+        # sign conjugates the image, which reverses its looks again.
+        side, sign = self._root.get("SCPCOA/SideOfTrack"), self._root.get("Grid/Col/Sgn")
+        known = side in ("L", "R") and sign in ("-1", "+1", "1")
+        rising = (side == "L") == (sign == "-1") if known else None
+        return Axis("range", None, *rows), Axis("azimuth", None, *columns, higher_is_later=rising)
 
     def _locate_rows(self, segments: list[Segment]) -> np.ndarray:
         """A large image continues, row after row, over several segments."""
@@ -190,15 +208,6 @@ def _support(axis: Node) -> tuple[float | None, float | None]:
         with contextlib.suppress(DataError):
             weighting = axis.number("WgtType/Parameter", 0.5, 1)
     return bandwidth if 0.05 < bandwidth <= 1 else None, weighting
-
-
-def _ground_spacing(root: Node) -> tuple[float, float]:
-    rows, columns = (root.number(f"Grid/{axis}/SS") for axis in ("Row", "Col"))
-    if root.get("Grid/ImagePlane") != "SLANT":
-        return rows, columns
-    graze = math.radians(root.number("SCPCOA/GrazeAng", 0, 89.9))
-    twist = math.radians(root.number("SCPCOA/TwistAng", -89.9, 89.9))
-    return rows / math.cos(graze), columns / math.cos(twist)
 
 
 def _grid(root: Node, shape: tuple[int, int], spacing: tuple[float, float]) -> Grid:

@@ -15,9 +15,9 @@ PORT, STARBOARD = 1, 2
 
 # The fields that are used, at their places in the format's structures.
 _FILE = struct.Struct("<B17x16sH128xHHHBBHB")
-_CHANNEL = struct.Struct("<B5xHI20xf38xB53x")
+_CHANNEL = struct.Struct("<B3xHHI20xf38xB53x")
 _RECORD = struct.Struct("<HBxH4xI")
-_PING = struct.Struct("<14xH6B130xf4xdd80x")
+_PING = struct.Struct("<14xH6B6xI120xf4xdd80x")
 _PING_CHANNEL = struct.Struct("<H2xf34xI12xh4x")
 _FORMAT, _MAGIC, _SONAR_RECORD = 123, 0xFACE, 0
 _INTEGERS = {1: "u1", 2: "<u2", 4: "<u4"}
@@ -31,6 +31,7 @@ class Channel:
     """One side at one frequency. The arrays have an entry for each of its pings."""
 
     side: int
+    is_unipolar: int
     sample_bytes: int
     sample_format: int
     usual_samples: int  # for old files, whose pings do not say
@@ -49,32 +50,35 @@ class Channel:
 
 
 class Pings:
-    """The channels of a file, with the time, speed in knots and position of each ping."""
+    """The channels of a file, with the number, time, speed in knots and position of each ping."""
 
     def __init__(self, file: RawFile):
-        self._file = file
+        self.file = file
         kind, name, sonar, units, *counts = _FILE.unpack(file.read(0, _FILE.size))
         if kind != _FORMAT or sum(counts) > 64:
             raise DataError(f"{file.name}: is no XTF file, or its header is damaged")
         self.sonar: str = name.partition(b"\0")[0].decode("latin-1").strip()
-        self.in_degrees, self._weighted = units == 3, sonar in _WEIGHTED_SONARS
+        self.in_degrees, self.are_weighted = units == 3, sonar in _WEIGHTED_SONARS
+        # The header grows in steps of 1024 bytes, to hold more than six channels. Writers differ
+        # in which kinds they count for that, and some leave unused entries before the used ones.
+        position, longest = (-(-(2 + max(sum(c), 6)) // 8) * 1024 for c in (counts[:2], counts))
+        while position < min(longest, file.size - 1) and file.read(position, 2) != b"\xce\xfa":
+            position += 1024
         self.channels = [
-            Channel(side, size, form, usual, kilohertz)
-            for side, size, usual, kilohertz, form in _CHANNEL.iter_unpack(
-                file.read(256, sum(counts) * _CHANNEL.size)
+            Channel(side, unipolar, size, form, usual, kilohertz)
+            for side, unipolar, size, usual, kilohertz, form in _CHANNEL.iter_unpack(
+                file.read(256, position - 256)
             )
         ]
-        self.times, self.speeds, self.x, self.y = (array("d") for _ in range(4))
-        # The header grows in steps of 1024 bytes, to hold more than six channels.
-        position = -(-(256 + sum(counts) * _CHANNEL.size) // 1024) * 1024
+        self.numbers, self.times, self.speeds, self.x, self.y = (array("d") for _ in range(5))
         while position < file.size:
             position += self._add_record(position)
 
     def _add_record(self, start: int) -> int:
-        left = self._file.size - start
-        head = self._file.read(start, min(left, _RECORD.size)).ljust(_RECORD.size, b"\0")
+        left = self.file.size - start
+        head = self.file.read(start, min(left, _RECORD.size)).ljust(_RECORD.size, b"\0")
         magic, kind, channels, length = _RECORD.unpack(head)
-        if not magic and left < 1 << 16 and not any(self._file.read(start, left)):
+        if not magic and left < 1 << 16 and not any(self.file.read(start, left)):
             return left  # padding
         if magic != _MAGIC or not _RECORD.size <= length <= left:
             raise self._damaged(start)
@@ -85,28 +89,37 @@ class Pings:
     def _add_ping(self, start: int, count: int, end: int) -> None:
         if (position := start + _PING.size) > end:
             raise self._damaged(start)
-        *clock, speed, y, x = _PING.unpack(self._file.read(start, _PING.size))
+        *clock, serial, speed, y, x = _PING.unpack(self.file.read(start, _PING.size))
         for _ in range(count):
             if position + _PING_CHANNEL.size > end:
                 raise self._damaged(start)
-            header = self._file.read(position, _PING_CHANNEL.size)
+            header = self.file.read(position, _PING_CHANNEL.size)
             number, slant_range, samples, weight = _PING_CHANNEL.unpack(header)
             if number >= len(self.channels):
                 raise self._damaged(start)
             channel, position = self.channels[number], position + _PING_CHANNEL.size
             samples = samples or channel.usual_samples
-            if channel.sample_bytes not in _INTEGERS or channel.sample_format == _IBM_FLOAT:
-                raise DataError(f"{self._file.name}: has a kind of sample that cannot be read")
+            if not channel.sample_bytes:
+                raise self._damaged(start)
+            unreadable = (
+                channel.sample_bytes not in _INTEGERS or channel.sample_format == _IBM_FLOAT
+            )
+            if unreadable and channel.side in (PORT, STARBOARD):
+                raise DataError(f"{self.file.name}: has a kind of sample that cannot be read")
             if samples > _SAMPLES or position + samples * channel.sample_bytes > end:
                 raise self._damaged(start)
             channel.pings.append(len(self.times))
             channel.starts.append(position)
             channel.samples.append(samples)
             channel.ranges.append(slant_range)
-            channel.weights.append(weight if self._weighted else 0)
+            channel.weights.append(weight)
             position += samples * channel.sample_bytes
+        for after in {position, start - (start - position) // 64 * 64}:  # some pad their records
+            if end - after >= _RECORD.size and self.file.read(after, 2) == b"\xce\xfa":
+                raise self._damaged(start)  # its length would swallow the next record
         if len(self.times) >= 2 * limits.SIDE:
-            raise DataError(f"{self._file.name}: is past the limit of {limits.SIDE:,} pings")
+            raise DataError(f"{self.file.name}: is past the limit of {limits.SIDE:,} pings")
+        self.numbers.append(serial)
         self.times.append(_seconds(*clock))
         self.speeds.append(speed)
         self.x.append(x)
@@ -115,7 +128,7 @@ class Pings:
     def _damaged(self, position: int) -> DataError:
         whole = f"; its first {position} bytes are whole" if self.times else ""
         count = len(self.times)
-        return DataError(f"{self._file.name}: is truncated or damaged after {count} pings{whole}")
+        return DataError(f"{self.file.name}: is truncated or damaged after {count} pings{whole}")
 
 
 def _seconds(

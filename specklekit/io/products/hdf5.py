@@ -1,19 +1,23 @@
 """The groups of an HDF5 file, read without leaving the file and with clear errors."""
 
+import contextlib
 import math
 import posixpath
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from specklekit.image.boxes import Box
 from specklekit.system.errors import DataError
 
-_KINDS = ("RSLC", "SLC", "GSLC", "GCOV")  # SLC is RSLC's name in older files
+_CHUNK_CACHE = 24 << 20  # for each image: the chunks of a few blocks with their halos
+_CHUNK_BYTES = 1 << 30
 _TABLE_VALUES = 1 << 25
 _LINKS = 8
 #: What h5py raises for a damaged file.
-FAULTS = (OSError, KeyError, RuntimeError, TypeError, ValueError)
+_FAULTS = (OSError, KeyError, RuntimeError, TypeError, ValueError)
 
 
 class Group:
@@ -38,6 +42,26 @@ class Group:
         if found.external or found.is_virtual:
             raise self.fault(path, "is stored in another file, which is not followed")
         return found
+
+    def image(self, path: str, shape: tuple[int, ...] | None = None) -> h5py.Dataset:
+        """Return a layer of numbers, unread, which must have `shape` if that is given."""
+        if (data := self.dataset(path)) is None:
+            raise self.fault(path, "is missing")
+        pair = data.dtype.names == ("r", "i") and all(data.dtype[n].kind in "fi" for n in "ri")
+        if data.ndim != 2 or not data.size or not (pair or data.dtype.kind in "cfiu"):
+            raise self.fault(path, "is no image")
+        if shape and data.shape != shape:
+            raise self.fault(path, "does not have the size of the other images")
+        if math.prod(data.chunks or ()) * data.dtype.itemsize > _CHUNK_BYTES:
+            raise self.fault(path, f"has chunks past the limit of {_CHUNK_BYTES >> 30} GiB")
+        return data
+
+    def read(self, image: h5py.Dataset, box: Box) -> np.ndarray:
+        """Return a box of an `image`."""
+        try:
+            return image[box.row : box.bottom, box.column : box.right]
+        except _FAULTS as error:
+            raise DataError(f"{self.name}: is truncated or damaged: {error}") from error
 
     def numbers(self, path: str, dimensions: int) -> np.ndarray:
         """Return a table that must be there."""
@@ -94,26 +118,29 @@ class Group:
         return node
 
 
-def find_product(root: Group) -> Group | None:
-    """Return the group of the file's product, such as /science/LSAR/RSLC."""
-    groups = (root / f"science/{band}/{kind}" for band in ("LSAR", "SSAR") for kind in _KINDS)
-    return next((group for group in groups if group.members()), None)
-
-
-def open_file(path: Path, **options: int) -> h5py.File:
+def _file(path: Path) -> h5py.File:
     """Open without a lock, which some mounts refuse; or as this process has it open already."""
     try:
-        return h5py.File(path, "r", locking=False, **options)
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE)
     except OSError as error:
         if "locking flag" not in str(error):
             raise
-    return h5py.File(path, "r", **options)
+    return h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE)
 
 
-def holds_product(path: Path) -> bool:
-    """Whether a file has such a group. One that is damaged, or leads elsewhere, may have."""
+@contextlib.contextmanager
+def opened(path: Path, name: str, resources: contextlib.ExitStack) -> Iterator[Group]:
+    """Yield a file's root, and explain any fault meanwhile. It is closed with `resources`."""
     try:
-        with open_file(path) as file:
-            return find_product(Group(file, str(path))) is not None
-    except (DataError, *FAULTS):
-        return True
+        yield Group(resources.enter_context(_file(path)), name)
+    except _FAULTS as error:
+        raise DataError(f"{name}: is truncated or damaged: {error}") from error
+
+
+def holds(path: Path, test: Callable[[Group], object]) -> bool | None:
+    """Whether a file's root passes a test, or None if it is damaged or leads elsewhere."""
+    try:
+        with _file(path) as file:
+            return bool(test(Group(file, str(path))))
+    except (DataError, *_FAULTS):
+        return None
