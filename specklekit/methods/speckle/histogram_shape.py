@@ -16,6 +16,7 @@ from specklekit.methods.speckle.patches import cut_patches
 _SIDE = 6  # fits between the edges of the smallest fields
 _WINDOWS = 12_000
 _FEWEST = 150
+_PILED = 6  # pixels at the two extremes of a window; with more, it spans only a few counts
 # The shares of windows to try, and by how much choosing so few raises the power of pure speckle.
 _CHOICES = ((0.4, 0.0), (0.1, 0.06))
 
@@ -66,6 +67,7 @@ def measure_shape(tiles: Sequence[np.ndarray]) -> Shape | None:
     if varies.sum() < _FEWEST:
         return None
     whole = varies & (low > low[varies].min()) & (high < high[varies].max())  # not clipped
+    whole &= ((flat == low) | (flat == high)).sum(axis=0) <= _PILED
     chosen = whole if whole.sum() >= _FEWEST else varies
     flat, positive = flat.compress(chosen, axis=1).astype(float), low[chosen] > 0
     level, spread = flat.mean(axis=0), flat.std(axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 from specklekit.methods.speckle.flat_areas import CELL, FlatPatches, Roughness
 from specklekit.methods.speckle.log_statistics import looks_from_log_variance
 from specklekit.methods.speckle.model import Speckle
+from specklekit.methods.speckle.patches import cut_patches
 from specklekit.methods.speckle.spectral_floor import Floor, fit_floor
 from specklekit.methods.spectra.bins import bin_radius, whole_plane
 from specklekit.system.errors import DataError
@@ -25,6 +26,13 @@ _CALM_FACTOR = 1.6  # keeps most of a uniform scene, where a choice could only a
 _WHITE = 0.04  # less correlation than this is the scene's own fine texture
 _COARSE = 0.72  # speckle this correlated has too few grains in an ordinary patch
 _MOST_LOOKS = 1e6
+_DISAGREEING = 2.0  # times the looks; the fine texture of a forest costs less than this
+_FAR_ROUGHER = 2.6  # the same for the roughness of the smoothest patches, with room for chance
+_AGREED = 0.5  # the share of the rougher ground that must be equally rough
+_TEXTURED = 0.22  # the skewness of ground that is rough in itself, as a town is
+_FEW = 6.0  # looks; fine texture can pass for more, since it need not be skewed then
+_SMOOTHED = 0.2  # more correlation between neighbours
+_LARGE = 0.2  # of an image
 
 
 def measure_speckle(tiles: Sequence[np.ndarray], looks: float | None = None) -> Speckle:
@@ -34,28 +42,75 @@ def measure_speckle(tiles: Sequence[np.ndarray], looks: float | None = None) -> 
     edges stand above it, unlike in the usual mean²/variance. Whatever texture remains can only
     lower the looks, so smaller patches are believed where they find clearly more.
 
+    A smooth part that is no speckle would raise them. So it gives way to a larger part that agrees
+    on far fewer looks, or to any such part if it has been smoothed.
+
     With `looks`, only the correlation is measured; it is taken as none where it cannot be.
     """
     roughness = Roughness(tiles)
-    found = None
-    for side in (_SIDE, _SIDE // 2, CELL):
-        if found and found.pixels >= _ENOUGH and (side == CELL or found.support > _MOSTLY):
-            break
-        if finer := _measure(tiles, roughness.flattest(side)):
-            found = _reconciled(found, finer, side) if found else finer
-    if found is None:
+    if (found := _of_flattest(tiles, roughness)) is None:
         if looks is not None:
             return Speckle(looks)
         raise DataError(
             f"too small or too flat to measure looks, which needs a patch of {CELL} × "
             f"{CELL} valid pixels that vary; give --looks"
         )
-    if max(found.neighbour_correlation) > _COARSE:
+    if found.support < _MOSTLY:
+        found = _outvoted(found, tiles, roughness)
+    return replace(found, looks=looks or found.looks)
+
+
+def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness) -> Speckle:
+    """Weigh the flattest ground against the rest, if that is far rougher and may be speckle too."""
+    # Where the smooth part is narrow, the flattest patches are mixed, and differ less than it does.
+    least = roughness.least(_SIDE // 2)
+    common, level = roughness.without_smoother(_FAR_ROUGHER * least, _SIDE)[0].commonest(_SIDE)
+    if common.pixels < 2 * _ENOUGH:
+        return smooth
+    cut = level if common.share > _AGREED else min(level, _FAR_ROUGHER**2 * least)
+    rest, lost = roughness.without_smoother(cut, _SIDE)
+    if lost > 1 - _LARGE or not (rough := _of_flattest(tiles, rest)):
+        return smooth
+    rough = replace(rough, support=rough.support * (1 - lost))
+    agreed = common.share > _AGREED and (
+        smooth.looks > _DISAGREEING * rough.looks or level > _FAR_ROUGHER * least
+    )
+    smoothed = np.subtract(smooth.neighbour_correlation, rough.neighbour_correlation) > _SMOOTHED
+    if agreed and smoothed.all():
+        return rough
+    plain = agreed and rough.looks < _FEW and _skewness(common.cut(tiles, 200)) < _TEXTURED
+    # A real seabed is uneven and rough in itself, like a town. But between a lake and a town there
+    # are fields of every roughness, and here there is only the rim of the smooth part.
+    stark = 2 * rough.looks < _FEW < smooth.looks and lost < 1.5 * smooth.support + 0.15
+    stark &= smooth.looks > _DISAGREEING**2 * rough.looks
+    if not (plain or stark):
+        return smooth
+    if smooth.support > 1 - lost:
+        return replace(smooth, rival=(rough.looks, 1 - lost))
+    return replace(rough, rival=(smooth.looks, smooth.support) if smooth.support > _LARGE else None)
+
+
+def _skewness(patches: np.ndarray) -> float:
+    """Return that of the cube root within cells, which is 0 for speckle of any looks."""
+    cells = cut_patches(np.cbrt(np.concatenate(patches), dtype=float), CELL).reshape(-1, CELL**2)
+    cells -= cells.mean(axis=1, keepdims=True)
+    cells = cells[cells.std(axis=1) > 0]  # which one with a missing pixel is not
+    return float(np.median((cells**3).mean(axis=1) / cells.std(axis=1) ** 3)) if len(cells) else 1
+
+
+def _of_flattest(tiles: Sequence[np.ndarray], roughness: Roughness) -> Speckle | None:
+    found = None
+    for side in (_SIDE, _SIDE // 2, CELL):
+        if found and found.pixels >= _ENOUGH and (side == CELL or found.support > _MOSTLY):
+            break
+        if finer := _measure(tiles, roughness.flattest(side)):
+            found = _reconciled(found, finer, side) if found else finer
+    if found and max(found.neighbour_correlation) > _COARSE:
         larger = _measure(tiles, roughness.flattest(2 * _SIDE))
         # They mend a small bias. Far fewer looks mean that they have caught the scene.
         if larger and larger.pixels >= 4 * _ENOUGH and larger.looks > 0.7 * found.looks:
             found = larger
-    return replace(found, looks=looks or found.looks)
+    return found
 
 
 def _reconciled(coarse: Speckle, fine: Speckle, side: int) -> Speckle:

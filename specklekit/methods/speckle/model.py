@@ -19,6 +19,8 @@ class Speckle:
         Both are empty for white speckle.
     support, pixels
         Of measured speckle: the share of the sample, and the pixels, that it was measured on.
+    rival
+        The very different looks of another large part of the image, and that part's share.
     """
 
     looks: float
@@ -26,6 +28,7 @@ class Speckle:
     between_columns: tuple[float, ...] = ()
     support: float = field(default=0.0, compare=False)
     pixels: int = field(default=0, compare=False)
+    rival: tuple[float, float] | None = field(default=None, compare=False)
 
     @property
     def neighbour_correlation(self) -> tuple[float, float]:
