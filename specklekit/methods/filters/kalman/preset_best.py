@@ -8,7 +8,7 @@ import numpy as np
 
 from specklekit import compiled
 from specklekit.compiled import scratch
-from specklekit.methods.filters.kalman.ar_model import Model, transfer
+from specklekit.methods.filters.kalman.ar_model import FREQUENCIES, Model, transfer
 from specklekit.methods.filters.kalman.convolution import gaussian, smooth
 from specklekit.methods.filters.kalman.half_resolution import (
     empty_halves,
@@ -33,6 +33,7 @@ _PILOT_SIGMA = 0.7
 _ENERGY_SIGMA = 3.5
 _ENERGY_LOST = 1.4  # the pilot is smoother than the scene
 _LEAST_RATIO = 0.003  # detail too faint for a local variance to show is still worth a little gain
+_CHANCE_STRIPES = 0.15  # of the power of the finest detail
 _CHANCE = 0.06  # of the noise's variance, for each pixel by which its grain is wider than one
 
 
@@ -48,7 +49,11 @@ class BestPreset:
         ]
         self._contrast = Contrast(noise) if survey.positive else None
         blur = transfer(np.outer(gaussian(_FINE_SIGMA), gaussian(_FINE_SIGMA)))
-        self._fine_share = np.float32(np.mean(np.abs(1 - blur) ** 2 * noise.spectrum))
+        fine = np.abs(1 - blur) ** 2 * noise.spectrum
+        self._fine_share = np.float32(fine.mean())
+        cosine = np.cos(2 * np.pi * FREQUENCIES)
+        #: How much more alike the noise's finest detail is along rows than along columns.
+        self._lean = np.float32(np.average(cosine - cosine[:, None], weights=fine))
         # A window holds fewer grains of coarse speckle, so chance raises its variance further.
         self._doubt = np.float32(1 + _CHANCE * (np.sqrt(np.mean(noise.spectrum**2)) - 1))
         self.model = self._pilot.model
@@ -73,10 +78,12 @@ class BestPreset:
 
         Speckle that passed for detail would be combed into a maze by the oriented passes.
         """
-        residual, powers = frame.into(values), empty_halves(3, values)
+        residual, powers = frame.into(values), empty_halves(5, values)
         blurred, model = smooth(residual, _FINE_SIGMA), self._survey.noise.by_power
         _local_powers(values, frame.unit, residual, blurred, *model, powers)
-        total, fine, noise = (smooth_half(power, VARIANCE_SIGMA) for power in powers)
+        total, fine, noise, straight, slanted = (smooth_half(p, VARIANCE_SIGMA) for p in powers)
+        # Fine stripes would pass for a surplus of speckle, but speckle has no direction of its own.
+        _take_off_stripes(fine, straight, slanted, self._lean)
         surplus, steps = powers[0], np.empty(values.shape, np.uint8)
         _split_variance(total, fine, noise, self._fine_share, self._doubt, surplus, steps)
         return frame.out_of(self._pilot(residual, steps)), surplus
@@ -109,16 +116,43 @@ def _local_powers(
     least: np.float32,
     halves: np.ndarray,
 ) -> None:
-    """Fill in the powers of the residual, of its finest detail, and of the noise in its frame."""
-    terms = scratch((3, values.shape[1]), np.float32)
-    for row in range(len(values)):
-        for x in range(values.shape[1]):
+    """Fill in the powers of the residual, of its finest detail, and of the noise in its frame.
+
+    Then come that detail's covariances with its neighbours: the difference between the two axes,
+    and between the two diagonals.
+    """
+    height, width = values.shape
+    terms = scratch((5, width), np.float32)
+    for row in range(height):
+        below = min(row + 1, height - 1)
+        for x in range(width):
             whole, fine = residual[row, x], residual[row, x] - blurred[row, x]
             terms[0, x], terms[1, x] = whole * whole, fine * fine
             noise = slope * values[row, x] * values[row, x] + least
             terms[2, x] = noise / (unit[row, x] * unit[row, x])
-        for term in range(3):
+        for x in range(width - 1):
+            here, right = (
+                residual[row, x] - blurred[row, x],
+                residual[row, x + 1] - blurred[row, x + 1],
+            )
+            down = residual[below, x] - blurred[below, x]
+            across = residual[below, x + 1] - blurred[below, x + 1]
+            terms[3, x], terms[4, x] = here * (right - down), here * across - right * down
+        terms[3, width - 1] = terms[4, width - 1] = 0
+        for term in range(5):
             shrink(terms[term], row, halves[term])
+
+
+@compiled.kernel
+def _take_off_stripes(
+    fine: np.ndarray, straight: np.ndarray, slanted: np.ndarray, lean: np.float32
+) -> None:
+    """Stripes of 3 to 5 pixels make those differences about as large as their own power."""
+    for row in range(len(fine)):
+        for x in range(fine.shape[1]):
+            power, a, b = fine[row, x], straight[row, x] - lean * fine[row, x], slanted[row, x]
+            stripes = np.sqrt(a * a + b * b) - np.float32(_CHANCE_STRIPES) * power
+            fine[row, x] = power - max(stripes, np.float32(0))
 
 
 @compiled.kernel

@@ -25,6 +25,10 @@ class PaperPreset:
         if survey.sharpened and noise.colour is not None:
             # Eq. 14 wants a small causal blur under white noise. This one makes the noise white.
             observation = Observation.causal(lattice, 1 / noise.colour)
+        # The paper's noise is white. Correlated speckle is stronger than that where the scene is.
+        self._colour = np.float32(1)
+        if observation.is_direct:
+            self._colour = np.float32(np.average(noise.spectrum, weights=survey.spectrum))
         self._blur = None if observation.is_direct else centred(observation.taps)
         self._sweep = IdentifyingSweep(self.model, observation, _CONFIDENCE)
 
@@ -33,7 +37,8 @@ class PaperPreset:
         frame = Frame.local_mean(values)
         observed, variance = frame.into(values), frame.noise_variance(values, self._noise)
         total = smooth(np.square(observed), VARIANCE_SIGMA)
-        position = ladder_position(np.maximum(total / variance - 1, 0) + _LEAST_RATIO)  # eq. 21
+        ratio = np.maximum(total / variance - 1, 0) + _LEAST_RATIO  # eq. 21
+        position = ladder_position(ratio / self._colour)
         if self._blur is not None:
             observed = convolve(observed, self._blur)
         estimate, model = self._sweep(observed, position, valid / variance)

@@ -14,6 +14,7 @@ import numpy as np
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.methods.common.gap_filling import fill_gaps
 from specklekit.methods.filters import mean_restoration
+from specklekit.methods.filters.nonlocal_filter import texture
 from specklekit.methods.filters.nonlocal_filter.block_matching import STEP
 from specklekit.methods.filters.nonlocal_filter.collaborative_stage import Collaboration
 from specklekit.methods.filters.nonlocal_filter.point_targets import (
@@ -59,8 +60,8 @@ class _Settings:
     softening: float  # of the second guide: coarse speckle has no fine noise to mislead it
 
 
-_FINE = _Settings(8, wavelet_basis, threshold=2.83, taper=3.0, mean_ignored=0.7, softening=0.5)
-_COARSE = _Settings(12, cosine_basis, threshold=2.7, taper=1.0, mean_ignored=0.85, softening=0.0)
+_FINE = _Settings(8, wavelet_basis, threshold=3.25, taper=3.0, mean_ignored=0.7, softening=0.5)
+_COARSE = _Settings(12, cosine_basis, threshold=3.6, taper=1.0, mean_ignored=0.85, softening=0.0)
 
 
 class Nonlocal(BlockFilter):
@@ -73,7 +74,7 @@ class Nonlocal(BlockFilter):
     level
         A typical intensity of the scene, as `typical_level` measures it.
     shown_looks
-        What `grain.shown_looks` finds in the scene, to make up for looks that are wrong.
+        What `shown_looks` finds in the scene, to make up for looks that are wrong.
     """
 
     step = (STEP, STEP)
@@ -85,6 +86,7 @@ class Nonlocal(BlockFilter):
         self.looks, self.level = self._grain.looks, level
         self._mean, self._contrast = self._grain.mean, self._grain.contrast
 
+        self._texture = texture.Texture(speckle, self._contrast)
         self._shares = _share_beyond(speckle, _LEVEL_WINDOW), _share_beyond(speckle, 3)
 
         grain = max(float(speckle.correlation().sum()), 1.0)
@@ -101,7 +103,8 @@ class Nonlocal(BlockFilter):
         self._wiener = Collaboration(second, speckle, doubt, members=32, radius=16)
 
         # Pixels around a block that each stage must see, working back from the result.
-        self._wiener_margin = mean_restoration.REACH + PEAK_REACH + self._wiener.reach
+        finishing = max(mean_restoration.REACH + PEAK_REACH, texture.REACH)
+        self._wiener_margin = finishing + self._wiener.reach
         self._threshold_margin = (
             self._wiener_margin + _reach(_GUIDE_WINDOWS) + self._thresholds.reach
         )
@@ -121,13 +124,15 @@ class Nonlocal(BlockFilter):
         del relative
         intensity, target_share = take_out_targets(observed, self.looks)
         missing = np.isnan(padded)
-        clutter = np.square(self._mean_amplitude(intensity, mirrored=missing) / self._mean)
+        smooth = self._mean_amplitude(intensity, mirrored=missing)
+        clutter = np.square(smooth / self._mean)
         # Targets and peaks keep their own power, and take no part in the sharing of the rest.
         rest = np.where(missing, np.nan, (1 - target_share) * observed + target_share * clutter)
         peaks = np.nan_to_num(lost_peaks(rest, clutter))
         own = target_share * (observed - clutter) + peaks
         corner = origin[0] - self.halo[0], origin[1] - self.halo[1]
-        result = self.core(self._grain.finish(rest - peaks, clutter, 1.0, corner) + own)
+        relief = self._texture.factor(np.sqrt(np.maximum(rest - peaks, 0)), smooth)
+        result = self.core(self._grain.finish(rest - peaks, clutter, 1.0, corner) * relief + own)
         largest = np.finfo(np.float32).max
         return np.clip(result * np.float64(self.level), -largest, largest).astype(np.float32)
 
