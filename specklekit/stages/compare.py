@@ -18,6 +18,7 @@ from specklekit.jobs.reports import Report
 from specklekit.jobs.second_inputs import open_counterpart, paired_band, scale_is_guessed
 from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
 from specklekit.methods.speckle.model import Speckle
+from specklekit.methods.strokes import Strokes, stroke_cover
 from specklekit.parameters.base import named_files
 from specklekit.parameters.compare import Compare
 from specklekit.parameters.options import PathLike
@@ -49,7 +50,7 @@ def run(job: Job[Compare]) -> list[Report]:
             report |= _against_truth(job, result, truth)
         if noisy:
             report |= _against_noisy(job, result, noisy)
-        reports.append(report)
+        reports.append(report | _strokes(result, truth or noisy))
     if job.parameters.plot:
         _draw(job, results[0], truths[0], inputs[0])
     return reports
@@ -175,6 +176,15 @@ def _against_noisy(job: Job[Compare], result: Band, noisy: Band) -> Report:
     }
 
 
+def _strokes(result: Band, evidence: Band | None) -> Report:
+    """Judge by the usual sample, since this takes far longer than the other figures."""
+    if not evidence or "field" in (result.scale, evidence.scale):
+        return {}
+    sample = result.sample_boxes("intensity", 256, 16)
+    found = [Strokes.of(tile, evidence.read(box, "intensity")) for box, tile in sample]
+    return dict(zip(("strokes", "unsupported_strokes"), stroke_cover(found), strict=True))
+
+
 def _speckle(job: Job[Compare], band: Band) -> Speckle | None:
     try:
         return job.speckle(band, doubting=False)
@@ -219,4 +229,8 @@ def _draw(job: Job[Compare], result: Band, truth: Band | None, noisy: Band | Non
     read = _stored if signed else _amplitude
     images = {name: read(band, box) for name, band in bands.items() if band}
     ratio = ratio_image(images["after"], images["before"]) if noisy else None
-    job.save(comparison(images, ratio, "value" if signed else "amplitude", box.origin, title(job)))
+    strokes = None
+    if not signed:
+        strokes = Strokes.of(images["after"] ** 2, images["truth" if truth else "before"] ** 2)
+    label = "value" if signed else "amplitude"
+    job.save(comparison(images, ratio, label, box.origin, title(job), strokes))
