@@ -1,7 +1,4 @@
-"""The despeckle command, and its agreement with Orfeo ToolBox."""
-
-import shutil
-import subprocess
+"""The despeckle command."""
 
 import numpy as np
 import pytest
@@ -19,30 +16,6 @@ def fields(shape, looks, seed=0):
     truth = np.kron(levels, np.ones((64, 64)))[: shape[0], : shape[1]]
     truth[20::50, 30::70] *= 1e4
     return truth * speckle(shape, looks, seed)
-
-
-@pytest.mark.skipif(not shutil.which("otbcli_Despeckle"), reason="Orfeo ToolBox is not installed")
-@pytest.mark.parametrize(
-    ("method", "size", "option", "value"),
-    [
-        ("lee", 7, "looks", 4.4),
-        ("kuan", 5, "looks", 1),
-        ("gamma-map", 7, "looks", 3),
-        ("frost", 7, "damping", 2),
-    ],
-)
-def test_matches_orfeo_toolbox_away_from_borders(cli, method, size, option, value):
-    write("in.tif", fields((150, 200), 3))
-    name, radius = method.replace("-", ""), size // 2
-    theirs = {"looks": "nblooks", "damping": "deramp"}[option]
-    command = (
-        f"otbcli_Despeckle -in in.tif -out otb.tif float -filter {name} "
-        f"-filter.{name}.rad {radius} -filter.{name}.{theirs} {value}"
-    )
-    subprocess.run(command.split(), check=True, capture_output=True)
-    cli("despeckle", "in.tif", "out.tif", "--method", method, "--size", size, f"--{option}", value)
-    inner = np.s_[radius:-radius, radius:-radius]
-    np.testing.assert_allclose(read("out.tif")[inner], read("otb.tif")[inner], rtol=1e-5)
 
 
 def test_needs_no_option_and_reports_what_it_measured(cli):

@@ -52,7 +52,7 @@ def test_real_single_look_speckle_with_nothing_given(cli):
     report = cli("despeckle", noisy, "out.tif", "--method", "nonlocal", "--scale", "amplitude")
     assert min(report["bands"][0]["speckle_correlation"]) > 0.2
     unsaturated = reference < 250
-    assert psnr(read("out.tif")[unsaturated] / 1.03, reference[unsaturated]) >= 20.35
+    assert psnr(read("out.tif")[unsaturated] / 1.03, reference[unsaturated]) >= 20.4
 
 
 def test_keeps_the_level_of_a_real_sea_and_the_peak_of_a_ship(cli):

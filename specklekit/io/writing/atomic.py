@@ -90,20 +90,15 @@ class Outputs(contextlib.ExitStack):
     def _replace(self, target: Path, draft: Path, undo: contextlib.ExitStack) -> None:
         """Whatever is displaced waits in the draft's folder, until all files are in place."""
         for old, kept in self._backups(target).items():
-            _move(old, kept, undo)
+            (_copy_out if old == target else _move)(old, kept, undo)
         stale = {*self._sidecars(target), *self._sidecars(self._names[target].absolute())}
         for number, old in enumerate(filter(os.path.lexists, stale)):
             _move(old, draft.with_name(f"stale-{number}"), undo)
         for sidecar, place in sidecars.following(draft, target).items():
             _move(sidecar, place, undo)
         if target.exists():
-            old = draft.with_name("replaced")
-            try:
-                os.link(target, old)  # so that the target is never absent
-            except OSError:
-                _move(target, old, undo)
-            else:
-                undo.callback(_try, os.replace, old, target)
+            _copy_out(target, old := draft.with_name("replaced"), undo)
+            undo.callback(_try, os.replace, old, target)
         else:
             undo.callback(_try, os.unlink, target)
         draft.replace(target)
@@ -170,6 +165,16 @@ class Outputs(contextlib.ExitStack):
 def _move(old: Path, new: Path, undo: contextlib.ExitStack) -> None:
     undo.callback(_try, shutil.move, new, old)
     shutil.move(old, new)
+
+
+def _copy_out(target: Path, kept: Path, undo: contextlib.ExitStack) -> None:
+    """Keep a file under a second name: by a link if possible, so that it is never absent."""
+    try:
+        os.link(target, kept)
+    except OSError:
+        _move(target, kept, undo)
+    else:
+        undo.callback(_try, os.unlink, kept)
 
 
 def _try(step: Callable[..., object], *paths: Path) -> None:

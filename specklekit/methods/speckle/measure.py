@@ -29,7 +29,8 @@ _MOST_LOOKS = 1e6
 _DISAGREEING = 2.0  # times the looks; the fine texture of a forest costs less than this
 _FAR_ROUGHER = 2.6  # the same for the roughness of the smoothest patches, with room for chance
 _AGREED = 0.5  # the share of the rougher ground that must be equally rough
-_TEXTURED = 0.22  # the skewness of ground that is rough in itself, as a town is
+_TEXTURED = 0.22  # the skewness of ground that is rough in itself
+_BUILT_UP, _ALIKE = 0.7, 0.8  # that of a town, and the share of it that is then equally rough
 _FEW = 6.0  # looks; fine texture can pass for more, since it need not be skewed then
 _SMOOTHED = 0.2  # more correlation between neighbours
 _LARGE = 0.2  # of an image
@@ -78,7 +79,10 @@ def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness
     smoothed = np.subtract(smooth.neighbour_correlation, rough.neighbour_correlation) > _SMOOTHED
     if agreed and smoothed.all():
         return rough
-    plain = agreed and rough.looks < _FEW and _skewness(common.cut(tiles, 200)) < _TEXTURED
+    skewness = _skewness(common.cut(tiles, 200))
+    if common.share > _ALIKE and skewness > _BUILT_UP:
+        return smooth
+    plain = agreed and rough.looks < _FEW and skewness < _TEXTURED
     # A real seabed is uneven and rough in itself, like a town. But between a lake and a town there
     # are fields of every roughness, and here there is only the rim of the smooth part.
     stark = 2 * rough.looks < _FEW < smooth.looks and lost < 1.5 * smooth.support + 0.15

@@ -60,7 +60,7 @@ class _Settings:
     softening: float  # of the second guide: coarse speckle has no fine noise to mislead it
 
 
-_FINE = _Settings(8, wavelet_basis, threshold=3.25, taper=3.0, mean_ignored=0.7, softening=0.5)
+_FINE = _Settings(8, wavelet_basis, threshold=3.2, taper=3.0, mean_ignored=0.7, softening=0.5)
 _COARSE = _Settings(12, cosine_basis, threshold=3.6, taper=1.0, mean_ignored=0.85, softening=0.0)
 
 
@@ -103,7 +103,7 @@ class Nonlocal(BlockFilter):
         self._wiener = Collaboration(second, speckle, doubt, members=32, radius=16)
 
         # Pixels around a block that each stage must see, working back from the result.
-        finishing = max(mean_restoration.REACH + PEAK_REACH, texture.REACH)
+        finishing = mean_restoration.REACH + PEAK_REACH + texture.REACH
         self._wiener_margin = finishing + self._wiener.reach
         self._threshold_margin = (
             self._wiener_margin + _reach(_GUIDE_WINDOWS) + self._thresholds.reach
@@ -132,7 +132,7 @@ class Nonlocal(BlockFilter):
         own = target_share * (observed - clutter) + peaks
         corner = origin[0] - self.halo[0], origin[1] - self.halo[1]
         relief = self._texture.factor(np.sqrt(np.maximum(rest - peaks, 0)), smooth)
-        result = self.core(self._grain.finish(rest - peaks, clutter, 1.0, corner) * relief + own)
+        result = self.core(self._grain.finish(rest - peaks, clutter * relief, 1.0, corner) + own)
         largest = np.finfo(np.float32).max
         return np.clip(result * np.float64(self.level), -largest, largest).astype(np.float32)
 
