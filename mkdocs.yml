@@ -15,6 +15,8 @@ nav:
       - ocean.md
       - sonar.md
       - time-series.md
+      - maps.md
+      - arrays.md
       - choosing-a-filter.md
       - snap-and-orfeo.md
       - automation.md
@@ -34,6 +36,7 @@ nav:
       - despeckle.md
       - learned.md
       - nonlocal.md
+      - geocoding.md
       - bkf.md
       - deblurring.md
       - series.md

@@ -11,7 +11,9 @@ from specklekit.system.errors import DataError, SpecklekitError, UsageError
 
 if TYPE_CHECKING:
     from specklekit.batch import Outcome, run_recipe
-    from specklekit.jobs.arrays import Result, apply
+    from specklekit.jobs.arrays.applying import Result, apply
+    from specklekit.jobs.arrays.opening import open
+    from specklekit.jobs.arrays.prepared import Filter, prepare
     from specklekit.jobs.execution import run
     from specklekit.parameters.acf import Acf
     from specklekit.parameters.bkf import Bkf
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from specklekit.parameters.despeckle import Despeckle
     from specklekit.parameters.despeckle_series import DespeckleSeries
     from specklekit.parameters.detrend import Detrend
+    from specklekit.parameters.geocode import Geocode
     from specklekit.parameters.info import Info
     from specklekit.parameters.multilook import Multilook
     from specklekit.parameters.simulate import Simulate
@@ -41,6 +44,8 @@ __all__ = [
     "Despeckle",
     "DespeckleSeries",
     "Detrend",
+    "Filter",
+    "Geocode",
     "Info",
     "Multilook",
     "Outcome",
@@ -54,6 +59,8 @@ __all__ = [
     "Wiener3",
     "__version__",
     "apply",
+    "open",
+    "prepare",
     "run",
     "run_recipe",
 ]
@@ -61,8 +68,11 @@ __all__ = [
 _HOMES = {
     "Outcome": "batch",
     "run_recipe": "batch",
-    "Result": "jobs.arrays",
-    "apply": "jobs.arrays",
+    "Result": "jobs.arrays.applying",
+    "apply": "jobs.arrays.applying",
+    "Filter": "jobs.arrays.prepared",
+    "prepare": "jobs.arrays.prepared",
+    "open": "jobs.arrays.opening",
     "run": "jobs.execution",
 }
 

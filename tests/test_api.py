@@ -30,6 +30,7 @@ CALLS = {
     "despeckle": ("sea", {"method": "kuan"}),
     "despeckle-series": ("dates", {"method": "quegan"}),
     "detrend": ("sea", {"order": 1}),
+    "geocode": ("product", {"spacing": 20.0}),
     "info": ("sea", {"scale": "intensity"}),
     "multilook": ("complex", {"looks": 3}),
     "simulate": (None, {"seed": 5}),

@@ -18,6 +18,10 @@ from main import CORES, Bench, Cost, heading, row
 DATA = Path(os.environ.get("SPECKLEKIT_DATA", Path(__file__).parents[3] / "shared/data"))
 TEMPLATE = DATA / "missions/sentinel1/iw_grd_2022_ships_placed.zip"
 HEIGHT, WIDTH = 16_683, 26_316
+_ORFEO_GRID = (
+    "-outputs.ulx 520005 -outputs.uly 5759995 -outputs.sizex 4000 -outputs.sizey 4000 "
+    "-outputs.spacingx 10 -outputs.spacingy -10 -opt.gridspacing 40"
+)
 PERIOD = 256  # rows that are repeated; deflate cannot see that far, so it gains nothing by it
 
 
@@ -85,18 +89,75 @@ def sentinel1(bench: Bench, height: int = HEIGHT) -> None:
         row(f"`{command}`", cost.seconds, ratio, cost.cpu, round(cost.mebibytes))
 
 
+def maps(bench: Bench, height: int = HEIGHT) -> None:
+    """Time geocoding under hills of 1,500 m. At 40 km, both read the unpacked folder."""
+    folder, out = bench.folder / f"sentinel1-{height}", bench.folder / "out.tif"
+    if not (dem := folder / "dem/hills.tif").exists():
+        subprocess.run([sys.executable, __file__, "--make", folder, f"--rows={height}"], check=True)
+    heading(f"Maps at 10 m, {CORES} cores", "Command", "Seconds", "CPU s", "Peak MiB")
+    line = ["specklekit", "geocode", "-q", folder / "product.zip", out, "--polarisation", "VH"]
+    line += ["--dem", dem, "--flatten"]
+    orfeo = ["otbcli_OrthoRectification", "-io.in", next(folder.glob("*/measurement/*.tiff"))]
+    orfeo += ["-io.out", out, "float", "-elev.dem", dem.parent, "-interpolator", "linear"]
+    orfeo += f"-map epsg -map.epsg.code 32631 {_ORFEO_GRID}".split()
+    for name, words in {
+        "Orfeo OrthoRectification, 40 km": orfeo,
+        "`geocode --flatten`, 40 km": [
+            *line[:3],
+            next(folder.glob("*.SAFE")),
+            *line[4:],
+            "--like",
+            folder / "like.tif",
+        ],
+        "`geocode --flatten`, 10 km": [*line, "--bbox", "3.5,51.8,3.645,51.89"],
+        "`geocode --flatten`, the whole scene": line,
+    }.items():
+        cost = bench.time(words, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=str(CORES))
+        row(name, cost.seconds, cost.cpu, round(cost.mebibytes))
+
+
+def make_terrain(folder: Path) -> None:
+    """Write a DEM at 1″ over the whole scene, and a grid of 40 km."""
+    import numpy as np
+    import rasterio
+
+    (folder / "dem").mkdir()
+    lon, lat = np.arange(1.3, 6, 1 / 3600, "f4"), np.arange(53, 50.8, -1 / 3600, "f4")[:, None]
+    heights = 750 + 600 * np.sin(40 * lon) * np.sin(55 * lat) + 150 * np.sin(230 * lon + 170 * lat)
+    place = rasterio.Affine(1 / 3600, 0, 1.3, 0, -1 / 3600, 53)
+    with rasterio.open(
+        folder / "dem/hills.tif",
+        "w",
+        "GTiff",
+        *heights.shape[::-1],
+        1,
+        "EPSG:4326",
+        place,
+        "float32",
+        tiled=True,
+    ) as file:
+        file.write(heights, 1)
+    place = rasterio.Affine(10, 0, 520_000, 0, -10, 5_760_000)
+    rasterio.open(
+        folder / "like.tif", "w", "GTiff", 4000, 4000, 1, "EPSG:32631", place, "uint8"
+    ).close()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=HEIGHT, help="of the product; default: all")
     parser.add_argument("--repeats", type=int, default=2, help="runs, of which the best counts")
     parser.add_argument("--folder", type=Path, help="keep the product here")
+    parser.add_argument("--maps", action="store_true", help="time geocoding instead")
     parser.add_argument("--make", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.make:
         make(options.make, options.rows)
+        make_terrain(options.make)
         return
     with tempfile.TemporaryDirectory() as scratch:
-        sentinel1(Bench(options.folder or Path(scratch), 0, options.repeats, []), options.rows)
+        bench = Bench(options.folder or Path(scratch), 0, options.repeats, [])
+        (maps if options.maps else sentinel1)(bench, options.rows)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from PIL import Image
 
 import specklekit as sk
 from specklekit.methods.simulate.random_fields import Patch, SpectralBand, intensity_speckle
-from specklekit.parameters.base import Filter
+from specklekit.parameters.base import ImageFilter
 from specklekit.parameters.despeckle import METHODS
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "filters.png"
@@ -38,7 +38,7 @@ TEXTURES = ("brick", "gravel", "grass")
 Column = Callable[[str], str]
 
 
-def stage(name: str, **options: object) -> Filter:
+def stage(name: str, **options: object) -> ImageFilter:
     own = {"bkf": sk.Bkf, "wiener2d": sk.Wiener2d}
     return own[name](**options) if name in own else sk.Despeckle(method=name, **options)
 

@@ -46,9 +46,9 @@ class Plan:
             yield f"{file.path}: skipped: it {file.reason}"
         yield f"{stale} to process, {len(self.scenes) - stale} up to date{self.count_skipped()}"
 
-    def count_skipped(self) -> str:
-        """Return the end of a closing line."""
-        return f", {len(self.skipped)} skipped" if self.skipped else ""
+    def count_skipped(self, scenes: int = 0) -> str:
+        """Return the end of a closing line, for its files and so many of its scenes."""
+        return f", {count} skipped" if (count := len(self.skipped) + scenes) else ""
 
 
 def make_plan(recipe: Recipe | PathLike, names: Iterable[PathLike], out_dir: PathLike) -> Plan:

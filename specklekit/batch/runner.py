@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from specklekit.batch.plan import Plan, announce, make_plan
+from specklekit.batch.scene_update import unchanged
 from specklekit.batch.state.csv_summary import TABLE_FILE, write_table
 from specklekit.batch.state.receipts import stamp
 from specklekit.batch.state.run_log import RECORD_FILE
@@ -72,7 +73,7 @@ def run_recipe(
 def carry_out(plan: Plan, resources: Resources, force: bool) -> list[Outcome]:
     """Bring a plan's scenes up to date, and return the outcome of each."""
     announce(plan.skipped)
-    outcomes = {s.input.name: Outcome(s.input.name, "current", s.outputs) for s in plan.scenes}
+    outcomes = {scene.input.name: unchanged(plan.ledger, scene) for scene in plan.scenes}
     try:
         outcomes |= {outcome.input: outcome for outcome in _update(plan, resources, force)}
     finally:
@@ -128,7 +129,9 @@ def _announce(outcome: Outcome, messages: Messages) -> None:
     for level, message in messages:
         # The measurements of a whole archive are in the record, and would flood a terminal.
         log.log(level if level >= logging.WARNING else logging.DEBUG, "%s", message)
-    if outcome.error:
+    if outcome.status == "skipped":
+        log.warning("%s: skipped: it %s", outcome.input, outcome.error)
+    elif outcome.error:
         log.error("%s: %s", outcome.input, outcome.error)
     else:
         log.info("%s: %s", outcome.input, "done" if outcome.status == "done" else "up to date")

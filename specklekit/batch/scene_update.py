@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from specklekit.batch.scenes import Task, identity
-from specklekit.batch.state.receipts import Stamp, stamp
+from specklekit.batch.scenes import Scene, Task, identity
+from specklekit.batch.state.receipts import Ledger, Stamp, stamp
 from specklekit.batch.state.run_log import Record, append_record, new_record
 from specklekit.batch.workers.messages import Messages, Order, Outcome, Reply
 from specklekit.io.products import product_files
 from specklekit.jobs.reports import plain
 from specklekit.parameters.base import settings
-from specklekit.system.errors import DataError, SpecklekitError
+from specklekit.system.errors import DataError, MissesArea, SpecklekitError
 from specklekit.system.locks import Busy
 from specklekit.system.temp_folders import scratch_folder
 
@@ -36,9 +36,16 @@ def process(order: Order) -> Reply:
             return Reply(None)
         # Another run may have done the work since this one made its plan.
         if not (due := ledger.due(scene, order.force)):
-            return Reply(Outcome(scene.input.name, "current", scene.outputs))
+            return Reply(unchanged(ledger, scene))
         with scratch_folder(ledger.folder) as scratch, _collected_log(scratch) as messages:
             return Reply(_Attempt(order, set(due), scratch).carry_out(), messages)
+
+
+def unchanged(ledger: Ledger, scene: Scene) -> Outcome:
+    """Return the outcome of a scene for which nothing is due."""
+    if reason := ledger.why_skipped(scene):
+        return Outcome(scene.input.name, "skipped", [], reason)
+    return Outcome(scene.input.name, "current", scene.outputs)
 
 
 class _Attempt:
@@ -57,6 +64,13 @@ class _Attempt:
             record["stages"].append(entry := _blank_entry(task))
             try:
                 entry |= self._advance(task)
+            except MissesArea as error:
+                record |= {"status": "skipped", "error": self._explain(error)}
+                entry |= {"status": "skipped", "outputs": {}, "reason": record["error"]}
+                # Receipts for all its tasks keep the next run from opening the scene again.
+                rest = self.scene.tasks[task.step.number - 1 :]
+                self.finished += [(other, self._sources(other), entry) for other in rest]
+                break
             except Exception as error:  # even a bug must not stop the other scenes
                 for line in traceback.format_exc().splitlines():
                     log.debug("%s", line)
@@ -67,8 +81,9 @@ class _Attempt:
         append_record(self.ledger.out_dir, record)
         for task, sources, entry in self.finished:
             self.ledger.sign(self.scene, task, sources, entry)
+        outputs = [] if record["status"] == "skipped" else self.scene.outputs
         return Outcome(
-            record["input"], record["status"], self.scene.outputs, record["error"], record["stages"]
+            record["input"], record["status"], outputs, record["error"], record["stages"]
         )
 
     def _advance(self, task: Task) -> Record:
@@ -165,6 +180,8 @@ def _files_behind(name: str, allow_network: bool) -> set[Path]:
 
     if parts := product_files(name):
         return set(parts)
+    if Path(name).is_dir():  # such as a DEM's tiles
+        return {Path(name), *(path for path in Path(name).rglob("*") if path.is_file())}
     try:
         with gdal_environment(allow_network):
             dataset, files = open_dataset(name, allow_network=allow_network, threads=1)

@@ -62,7 +62,7 @@ def run_batch(
         return
     count = Counter(outcome.status for outcome in carry_out(plan, resources, force))
     summary = f"{count['done']} done, {count['current']} up to date, {count['failed']} failed"
-    summary += plan.count_skipped()
+    summary += plan.count_skipped(count["skipped"])
     if count["failed"]:
         log.error("%s; see %s", summary, Path(out_dir, RECORD_FILE))
         click.get_current_context().exit(1)

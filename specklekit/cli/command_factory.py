@@ -15,13 +15,21 @@ from specklekit.cli.invocation import call_on_many, call_once, folder_options
 from specklekit.cli.number_lists import join_values
 from specklekit.jobs.reports import Report
 from specklekit.parameters import base
+from specklekit.parameters.maps import MapOptions
 from specklekit.parameters.options import Kind, canonical
 from specklekit.parameters.products import ProductOptions
 from specklekit.system.errors import UsageError
 
-SECTIONS = ("Options", "Shared options", "Options for products", "Options for many scenes")
+SECTIONS = (
+    "Options",
+    "Shared options",
+    "Options for products",
+    "Options for maps",
+    "Options for many scenes",
+)
+_OF_MAPS = {field.name for field in dataclasses.fields(MapOptions)}
 _OF_PRODUCTS = {field.name for field in dataclasses.fields(ProductOptions)}
-_SHARED = {field.name for field in dataclasses.fields(base.Filter)}
+_SHARED = {field.name for field in dataclasses.fields(base.ImageFilter)}
 
 
 class _Text(click.ParamType):
@@ -69,11 +77,13 @@ class StageCommand(click.Command):
 
     def section_of(self, option: click.Option) -> str:
         """Return the heading that an option is listed under."""
-        own, shared, products, many = SECTIONS
+        own, shared, products, maps, many = SECTIONS
         if option.name in self.batch_names:
             return many
         if option.name in _OF_PRODUCTS:
             return products
+        if option.name in _OF_MAPS:
+            return maps
         return shared if option.name in _SHARED or not option.expose_value else own
 
 

@@ -1,7 +1,6 @@
 """Kernels by plain `numba.njit`, for wherever the loader is untested or fails."""
 
 import contextlib
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numba
 
 from specklekit.compiled import cache
 from specklekit.compiled.binding import PLAIN, bound
+from specklekit.system.host import ignoring
 
 
 def compiled(function: Any, sources: str, arguments: Sequence[Any]) -> Callable[..., Any]:
@@ -16,7 +16,7 @@ def compiled(function: Any, sources: str, arguments: Sequence[Any]) -> Callable[
     copy, types = bound(function, standalone=False), tuple(map(numba.typeof, arguments))
     # numba's cache watches only a kernel's own file, but it goes by this name too.
     copy.__qualname__ = f"{function.__name__}_{sources[:16]}"
-    with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+    with ignoring(numba.NumbaWarning):
         if folder := cache.kernel_folder():
             before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / "numba")
             try:

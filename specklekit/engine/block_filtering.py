@@ -34,11 +34,11 @@ class BlockFiltering:
 
     def _filtered(self, band: Band, method: BlockFilter, box: Box) -> Filtered:
         """Noise goes last, because denoised pixels no longer follow the model of speckle."""
-        padded = band.read(box.grown(method.halo), self._domain)
+        padded = band.read(box.grown(method.halo), self._domain, around=any(method.halo))
         missing, by = np.isnan(method.core(padded)), method.decimation
         if by == (1, 1) and self._layers is not None and missing.all():
             return Filtered(np.full(self._layers + box.shape, np.nan, np.float32), missing)
-        values = method(padded, box.origin)
+        values = method.within(band.surroundings)(padded, box.origin)
         self._layers = values.shape[:-2]
         if noise := band.noise:
             values = noise.subtract(values, _cell_means(noise(box), missing, by))

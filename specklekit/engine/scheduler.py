@@ -64,6 +64,11 @@ class Engine:
         self._grow_cache(rows * source.row_bytes)
         if source.block_height <= _STRIP_ROWS:
             self._strip_bytes += source.row_bytes
+        self.size_gdal_cache()
+
+    def size_gdal_cache(self) -> None:
+        """Hold GDAL to its share of the memory, once a file is open."""
+        set_gdal_config("GDAL_CACHEMAX", self._cache)
 
     def _rows_in_cache(self, wanted: int, halo: int) -> int:
         """Halve a block's height while its strips would be evicted, and decoded for each block."""
@@ -76,12 +81,14 @@ class Engine:
     def _grow_cache(self, size: int) -> None:
         self._cache = min(self._cache + size, self._spare * 2 // 5)
         self._budget = self._spare - self._cache
-        set_gdal_config("GDAL_CACHEMAX", self._cache)
 
     def map(
         self, work: Callable[[Item], Result], items: Sequence[Item], label: str, bytes_each: int = 0
     ) -> Iterator[Result]:
         """Yield `work(item)` in order, with as many at once as threads and memory allow."""
+        if len(items) == 1:  # a thread would cost a small image more than its filter does
+            yield work(items[0])
+            return
         workers = max(1, min(self.threads, len(items), self._budget // max(bytes_each, 1)))
         waiting: deque[Future[Result]] = deque()
         self._pools.add(pool := Pool(workers))
@@ -125,19 +132,21 @@ class Engine:
         finish: Callable[[np.ndarray], np.ndarray] = lambda values: values,
         *,
         by_swath: Mapping[str, BlockFilter] | None = None,
+        part: Box | None = None,
     ) -> Iterator[tuple[Pair, np.ndarray]]:
         """Filter a band; yield each result with its origin in the output, after `finish`.
 
         Complex values are filtered burst by burst, where the band has bursts, and the results are
         joined. `by_swath` then replaces `method` in some swaths, by filters of the same decimation.
         Where the band has noise to subtract, that is done between the filter and `finish`.
+        With `part`, which starts on the filter's lattice, only that box is filtered.
         """
         filtered = BlockFiltering(band, method, domain, by_swath or {})
         methods = [method, *(by_swath or {}).values()]
         step = (math.lcm(*(m.step[0] for m in methods)), math.lcm(*(m.step[1] for m in methods)))
 
         def work(box: Box) -> tuple[Pair, np.ndarray]:
-            result, missing = filtered(box)
+            result, missing = filtered(box := box.shifted(part.origin) if part else box)
             result = np.require(finish(result), np.float32, ["C", "W"])
             if missing is not None:
                 finite = np.isfinite(result)
@@ -150,7 +159,7 @@ class Engine:
             return (box.row // method.decimation[0], box.column // method.decimation[1]), result
 
         yield from self.scan(
-            band.shape,
+            (part or band).shape,
             work,
             "filtering",
             block=method.block,

@@ -2,6 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -39,12 +40,16 @@ class Band(ABC):
     bursts: tuple[Burst, ...] = ()
     #: The thermal noise of a box, where it is to be subtracted from a filter's result.
     noise: Noise | None = None
+    #: Marks the pixels of a box that lie outside the area of interest, and so are missing.
+    outside: Callable[[Box], np.ndarray] | None = None
 
     #: Stored pixels for each of this band's, between rows and between columns.
     coarseness = (1.0, 1.0)
 
     def __init__(self, number: int, name: str, shape: Pair, scale: str = "auto"):
         self.number, self.name, self.shape = number, name, shape
+        #: The whole image that it is a region of, in its own pixels.
+        self.surroundings = Box(0, 0, *shape)
         self.tags: dict[str, str] = {}
         self.file_tags: dict[str, str] = {}
         self.warnings: list[str] = []
@@ -53,9 +58,19 @@ class Band(ABC):
     def keep_zeros(self) -> None:  # noqa: B027 - most sources take no zero for missing
         """Make every zero of a signed band data, even where zero is the file's mark for missing."""
 
+    def lie_with(self, other: "Band") -> None:
+        """Take the surroundings and the area of the band that this one is made from."""
+        self.surroundings, self.outside = other.surroundings, other.outside
+
     @abstractmethod
     def _fill(self, values: np.ndarray, box: Box) -> None:
-        """Put the stored values of a box, which lies within the band, into `values`."""
+        """Put the stored values of a box, which lies within the surroundings, into `values`."""
+
+    def _fill_power(self, values: np.ndarray, box: Box) -> None:
+        """The same for the intensity of a complex band."""
+        self._fill(whole := np.empty(box.shape, np.complex64), box)
+        with np.errstate(over="ignore"):
+            values[...] = self._finite(np.square(whole.real) + np.square(whole.imag))
 
     @property
     def scale(self) -> str:
@@ -166,19 +181,21 @@ class Band(ABC):
             box, _ = self.sample_boxes("stored", side, 1)[0]
         return box
 
-    def read(self, box: Box, domain: Domain) -> np.ndarray:
-        """Return a new array; pixels off the band are NaN, like the missing ones."""
-        values = np.empty(box.shape, np.complex64 if self.is_complex else np.float32)
-        inside = box.clipped(self.shape)
+    def read(self, box: Box, domain: Domain, *, around: bool = False) -> np.ndarray:
+        """Return a new array; pixels off the band are NaN, like the missing ones.
+
+        With `around`, as for a filter's halo, the pixels beyond a region or an area are read too.
+        """
+        whole = self.is_complex and domain == "complex"
+        values = np.empty(box.shape, np.complex64 if whole else np.float32)
+        inside = box.overlap(self.surroundings if around else Box(0, 0, *self.shape))
         if inside != box:
             values.fill(np.nan)
-        if inside.height and inside.width:
-            self._fill(values[inside.within(box)], inside)
-        if domain == "complex":
-            return values
-        if self.is_complex:
-            with np.errstate(over="ignore"):
-                values = self._finite(np.square(values.real) + np.square(values.imag))
+        if inside:
+            fill = self._fill_power if self.is_complex and not whole else self._fill
+            fill(values[inside.within(box)], inside)
+            if self.outside and not around:
+                values[self.outside(box)] = np.nan
         return self._to_intensity(values) if domain == "intensity" else values
 
     def _to_intensity(self, stored: np.ndarray) -> np.ndarray:

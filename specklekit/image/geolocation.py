@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from rasterio import warp
@@ -13,29 +14,60 @@ from rasterio.transform import GCPTransformer, RPCTransformer
 
 from specklekit.image.grid import Grid
 from specklekit.methods.common.pixel_geometry import PixelGeometry
+from specklekit.methods.geocoding import ellipsoid, polygons
+from specklekit.methods.geocoding.thin_plate import ThinPlateSpline
+from specklekit.system.forks import lasting_lock
 
 log = logging.getLogger(__name__)
 
-_SEMI_MAJOR, _ECCENTRICITY2 = 6378137.0, 6.69437999014e-3  # WGS 84
+WGS84 = CRS.from_epsg(4326)
+
 _SPLINE_POINTS = 500  # beyond this many GCPs a thin-plate spline is slow, and a polynomial serves
+_HALVINGS = 8
 _TRUE_TO_SCALE = 0.005  # a projection this near the ground's metres is taken at its word
+
+
+_projecting = lasting_lock()  # threads must not use one CRS at once
+
+
+def transformed(source: CRS, target: CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return x and y, stacked, in another CRS. They are NaN where it does not reach."""
+    places = np.array(np.broadcast_arrays(x, y), float)
+    known = np.isfinite(places).all(axis=0)
+    with _projecting:
+        if source != target:
+            places[:, known] = _projected(source, target, places[:, known])
+    return np.where(np.isfinite(places).all(axis=0), places, np.nan)
+
+
+def _projected(source: CRS, target: CRS, places: np.ndarray, depth: int = 0) -> np.ndarray:
+    """GDAL fails for all the points if it does for one, so they are then tried in parts."""
+    try:
+        return np.array(warp.transform(source, target, *places.tolist()))
+    except (CPLE_BaseError, SystemError):
+        if depth == _HALVINGS or places.shape[1] < 2:
+            return np.full(places.shape, np.nan)
+    halves = np.array_split(places, 2, axis=1)
+    return np.hstack([_projected(source, target, half, depth + 1) for half in halves])
 
 
 def lonlat(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
     """Return WGS 84 longitudes and latitudes, stacked, or None without usable georeferencing."""
-    wgs84 = CRS.from_epsg(4326)
     on_earth = bool(grid.crs and (grid.crs.is_projected or grid.crs.is_geographic))
+    found: Any
     try:
         if grid.transform is not None and on_earth:
-            found = warp.transform(grid.crs, wgs84, *map_position(grid, rows, columns))
+            found = transformed(grid.crs, WGS84, *map_position(grid, rows, columns))
         elif len(grid.gcps) >= 3 and on_earth:
-            found = _through_control_points(grid, wgs84, rows, columns)
+            found = _through_control_points(grid, rows, columns)
         elif grid.rpcs is not None:
             with RPCTransformer(grid.rpcs, rpc_pixel_error_threshold=1e-4) as model:
                 found = model.xy(rows, columns, zs=grid.rpcs.height_off, offset="ul")
+        elif grid.sensor and not grid.sensor.ground_ranges:
+            found = grid.sensor.lonlat(rows, columns)
         else:
             return None
-    except (CPLE_BaseError, CRSError, RasterioError) as error:
+    except (CPLE_BaseError, CRSError, RasterioError, np.linalg.LinAlgError) as error:
         log.warning("the georeferencing cannot be used, so results are in pixels: %s", error)
         return None
     places = np.array(found, dtype=float)
@@ -50,6 +82,40 @@ def map_position(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> np.ndarra
     assert grid.transform is not None
     a, b, c, d, e, f = grid.transform[:6]
     return np.array([a * columns + b * rows + c, d * columns + e * rows + f])
+
+
+def pixel_position(grid: Grid, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and columns of places in the CRS of the grid's transform."""
+    assert grid.transform is not None
+    a, b, c, d, e, f = (~grid.transform)[:6]
+    return d * x + e * y + f, a * x + b * y + c
+
+
+def border(shape: tuple[int, int], parts: int = 16) -> np.ndarray:
+    """Return rows and columns, stacked, round the edge of an image: `parts` for each side."""
+    return (polygons.densified(polygons.rectangle((0, 0, 1, 1)), parts) * shape).T
+
+
+def footprint(grid: Grid, parts: int = 16) -> np.ndarray | None:
+    """Return the anticlockwise ring round an image. Its longitudes pass 180°, and do not jump."""
+    if (places := lonlat(grid, *border(grid.shape, parts))) is None:
+        return None
+    ring = np.column_stack([np.unwrap(places[0], period=360), places[1]])
+    return ring if polygons.signed_area(ring) > 0 else ring[::-1]
+
+
+def lonlat_bounds(grid: Grid, margin: float = 0.0) -> polygons.Bounds:
+    """Return the rectangle round an image, grown by a share of its size and by some kilometres."""
+    if (ring := footprint(grid)) is None:  # a map of the world, whose corners are not on it
+        return -180, -90, 180, 90
+    west, south, east, north = polygons.bounds_of(*ring.T)
+    if abs(ring[0, 0] - ring[-1, 0]) > 180:  # it goes round a pole
+        west, east = -180, 180
+        south, north = (south, 90) if south > 0 else (-90, north)
+    rise = margin * (north - south + 0.5)
+    run = margin * (east - west + 0.5 / max(np.cos(np.radians(max(-south, north))), 0.01))
+    run = min(run, max(180 - (east - west) / 2, 0))
+    return west - run, max(south - rise, -90), east + run, min(north + rise, 90)
 
 
 def pixel_geometries(
@@ -96,48 +162,40 @@ def _ground_steps(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
     places = lonlat(grid, np.add.outer(rows, down).ravel(), np.add.outer(columns, across).ravel())
     if places is None:
         return None
-    lon, lat = np.radians(places).reshape(2, -1, 5)
-    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-    radius = _SEMI_MAJOR / np.sqrt(1 - _ECCENTRICITY2 * np.sin(lat) ** 2)
-    points = up * radius[..., None] * [1, 1, 1 - _ECCENTRICITY2]
+    up, points = (f(*places.reshape(2, -1, 5)) for f in (ellipsoid.vertical, ellipsoid.earth_fixed))
+    lon = np.radians(places[0].reshape(-1, 5))
     east = np.stack([-np.sin(lon[:, 0]), np.cos(lon[:, 0]), np.zeros(len(lon))], axis=-1)
     north = np.cross(up[:, 0], east)
     steps = (points[:, [2, 4]] - points[:, [1, 3]]) / 2
     return steps @ np.stack([east, north], axis=-1)
 
 
-def _through_control_points(grid: Grid, wgs84: CRS, rows: np.ndarray, columns: np.ndarray) -> tuple:
-    """Interpolate in a plane that touches the scene, where longitudes cannot wrap."""
-    lon, lat = warp.transform(grid.crs, wgs84, *zip(*((p.x, p.y) for p in grid.gcps), strict=True))
+def control_places(grid: Grid) -> np.ndarray:
+    """Return the longitudes, latitudes and heights of the control points, stacked."""
+    x, y, z = np.array([(point.x, point.y, point.z or 0) for point in grid.gcps]).T
+    return np.array([*transformed(grid.crs, WGS84, x, y), z])
+
+
+def flattened_control_points(grid: Grid) -> tuple[CRS, np.ndarray, np.ndarray]:
+    """Return a plane that touches the scene, where longitudes cannot wrap; and in it, the places
+    of the control points, with their rows and columns."""
+    lon, lat, _ = control_places(grid)
+    if not np.isfinite(lon + lat).all():
+        raise CRSError("its control points are not on the Earth")
     middle = len(lon) // 2
-    plane = CRS.from_dict(proj="aeqd", lon_0=lon[middle], lat_0=lat[middle], datum="WGS84")
-    flat = np.transpose(warp.transform(wgs84, plane, lon, lat))
+    plane = CRS.from_dict(
+        proj="aeqd", lon_0=float(lon[middle]), lat_0=float(lat[middle]), datum="WGS84"
+    )
+    pixels = np.array([(point.row, point.col) for point in grid.gcps])
+    return plane, transformed(WGS84, plane, lon, lat).T, pixels
+
+
+def _through_control_points(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    plane, flat, pixels = flattened_control_points(grid)
     if len(flat) <= _SPLINE_POINTS:
-        pixels = np.array([(p.row, p.col) for p in grid.gcps])
-        found = _thin_plate_spline(pixels, flat, np.column_stack([rows, columns])).T
+        found = ThinPlateSpline(pixels, flat)(np.column_stack([rows, columns])).T
     else:
-        points = [
-            GroundControlPoint(p.row, p.col, *xy) for p, xy in zip(grid.gcps, flat, strict=True)
-        ]
+        points = [GroundControlPoint(*at, *xy) for at, xy in zip(pixels, flat, strict=True)]
         with GCPTransformer(points) as model:
-            found = model.xy(rows, columns, offset="ul")
-    return warp.transform(plane, wgs84, *found)
-
-
-def _thin_plate_spline(knots: np.ndarray, values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Interpolate (Bookstein 1989). GDAL's takes a narrow diagonal strip for a straight line."""
-    knots, first = np.unique(knots, axis=0, return_index=True)
-    middle, size = knots.mean(axis=0), np.ptp(knots, axis=0).max() or 1
-    knots = (knots - middle) / size
-    if np.linalg.matrix_rank(knots, 1e-9) < 2:
-        raise RasterioError("its control points lie on one line")
-
-    def terms(points: np.ndarray) -> np.ndarray:
-        squares = np.square(points[:, None] - knots).sum(axis=2)
-        return np.column_stack([squares * np.log(squares + 1e-300), np.ones(len(points)), points])
-
-    own = terms(knots)
-    system = np.vstack([own, np.pad(own[:, -3:].T, [(0, 0), (0, 3)])])
-    weights = np.linalg.solve(system, np.pad(values[first], [(0, 3), (0, 0)]))
-    parts = np.array_split((places - middle) / size, 1 + len(places) // 2048)
-    return np.concatenate([terms(part) @ weights for part in parts])
+            found = np.array(model.xy(rows, columns, offset="ul"))
+    return transformed(plane, WGS84, *found)

@@ -11,6 +11,7 @@ from rasterio.io import DatasetReader
 from rasterio.rpc import RPC
 
 from specklekit.image.boxes import Box
+from specklekit.image.sensor import SENSOR_TAG, Sensor
 from specklekit.methods.common.block_filter import Pair
 
 
@@ -24,13 +25,14 @@ class Grid:
     gcps: tuple[GroundControlPoint, ...] = ()
     rpcs: RPC | None = None
     pixel_is_point: bool = False
+    sensor: Sensor | None = None
 
     @classmethod
     def of(cls, dataset: DatasetReader) -> "Grid":
         """Read a dataset's grid. GDAL reports the identity where there is no transform."""
         absent = dataset.transform.is_identity
         gcps, gcp_crs = dataset.gcps if absent else ((), None)
-        return cls(
+        grid = cls(
             shape=dataset.shape,
             transform=None if absent else dataset.transform,
             crs=gcp_crs if gcps else dataset.crs,
@@ -38,6 +40,17 @@ class Grid:
             rpcs=dataset.rpcs,
             pixel_is_point=dataset.tags().get("AREA_OR_POINT", "").lower() == "point",
         )
+        text = dataset.tags().get(SENSOR_TAG) if absent else None
+        return replace(grid, sensor=Sensor.from_tag(text, grid._layout)) if text else grid
+
+    @property
+    def tags(self) -> dict[str, str]:
+        """What a file must carry beside its `profile`."""
+        return {SENSOR_TAG: self.sensor.to_tag(self._layout)} if self.sensor else {}
+
+    @property
+    def _layout(self) -> list[float]:
+        return [*self.shape, *(at for point in self.gcps[:1] for at in (point.row, point.col))]
 
     @property
     def kind(self) -> str | None:
@@ -45,7 +58,9 @@ class Grid:
         if self.transform is not None:
             code = self.crs and self.crs.to_authority()
             return f"transform, {':'.join(code)}" if code else "transform"
-        return f"{len(self.gcps)} GCPs" if self.gcps else "RPCs" if self.rpcs else None
+        if self.gcps:
+            return f"{len(self.gcps)} GCPs"
+        return "RPCs" if self.rpcs else "orbit" if self.sensor else None
 
     def matches(self, other: "Grid") -> bool:
         """Whether both have one size and, if both have a transform, one place to half a pixel."""
@@ -106,4 +121,5 @@ class Grid:
                 "samp_scale": rpcs.samp_scale / across,
             }
             rpcs = RPC(**(rpcs.to_dict() | moved))
-        return replace(self, shape=shape, transform=transform, gcps=gcps, rpcs=rpcs)
+        sensor = self.sensor and self.sensor.resampled(origin, by)
+        return replace(self, shape=shape, transform=transform, gcps=gcps, rpcs=rpcs, sensor=sensor)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from specklekit.image.scales import Verdict
-from specklekit.methods.speckle.histogram_shape import measure_shape, skewness_over_contrast
+from specklekit.methods.speckle.histogram_shape import Shape, measure_shape, skewness_over_contrast
 from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.speckle.subtracted_noise import clipping_level
@@ -32,7 +32,10 @@ class _Sample:
         self.values = np.concatenate([t[np.isfinite(t)][::5] for t in tiles]).astype(float)
         self.negative = float(np.mean(self.values < 0))
         self.median = float(np.median(self.values[:: 1 + len(self.values) // 20_000]))
-        self.shape = measure_shape(tiles)
+
+    @functools.cached_property
+    def shape(self) -> Shape | None:
+        return measure_shape(self.tiles)
 
     @functools.cached_property
     def speckle(self) -> Speckle:

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +18,9 @@ from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.system.errors import DataError
 
 EMPTY = "has no valid pixels"
+
+#: The part to read, or what chooses it once the whole grid is known.
+Region = Sequence[int] | Callable[[Grid], Box] | None
 
 
 class Source(ABC):
@@ -37,7 +40,7 @@ class Source(ABC):
         name: str,
         grid: Grid,
         resources: contextlib.ExitStack,
-        region: Sequence[int] | None,
+        region: Region,
         pixel_size: Sequence[float] | None,
         may_be_cut: bool,
     ):
@@ -46,7 +49,9 @@ class Source(ABC):
         #: The covariance or coherency matrices among the bands, once they are examined.
         self.matrices: list[Matrix] = []
         self._resources, self._pixel_size = resources, pixel_size
-        if not region or (may_be_cut and tuple(region[2:]) == grid.shape):
+        if callable(region):
+            region = region(grid)
+        elif not region or (may_be_cut and tuple(region[2:]) == grid.shape):
             region = (0, 0, *grid.shape)
         self.region = Box(*region)
         if self.region.clipped(grid.shape) != self.region:

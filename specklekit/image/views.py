@@ -23,18 +23,31 @@ class View(Band):
         self.coarseness = band.coarseness
 
 
+class Part(View):
+    """A box of a band, which may reach into its surroundings."""
+
+    def __init__(self, band: Band, box: Box):
+        super().__init__(band, box.shape)
+        self.box, self.is_integer = box, band.is_integer
+        self.surroundings = band.surroundings.shifted((-box.row, -box.column))
+
+    def _fill(self, values: np.ndarray, box: Box) -> None:
+        values[...] = self.band.read(box.shifted(self.box.origin), "stored", around=True)
+
+
 class Lifted(View):
     """A band with a constant added to its intensity."""
 
     def __init__(self, band: Band, pedestal: float):
         super().__init__(band, band.shape)
+        self.lie_with(band)
         self.pedestal = np.float32(pedestal)
 
     def _to_intensity(self, stored: np.ndarray) -> np.ndarray:
         return super()._to_intensity(stored) + self.pedestal
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
-        values[...] = self.band.read(box, "stored")
+        values[...] = self.band.read(box, "stored", around=True)
 
 
 class TrueGrid(View):

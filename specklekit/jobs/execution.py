@@ -1,24 +1,22 @@
 """Running any stage: the steps before and after its own work."""
 
 import contextlib
-import functools
 import importlib
 import json
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-from threadpoolctl import ThreadpoolController
+from types import ModuleType
 
 from specklekit._version import VERSION
-from specklekit.io.gdal.opening import gdal_environment
+from specklekit.image.array_source import NamedArray
+from specklekit.io.gdal.opening import cache_restored, gdal_environment
 from specklekit.io.products.source import ProductSource
 from specklekit.io.writing.atomic import Outputs
 from specklekit.jobs.figures import make_quick_look, quick_look_notice
 from specklekit.jobs.inputs import settled
-from specklekit.jobs.job import Job, lasting_tags
+from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report, plain, to_json
 from specklekit.parameters.base import (
     PICTURES,
@@ -28,11 +26,11 @@ from specklekit.parameters.base import (
     named_files,
     paired_arrays,
     paired_files,
-    settings,
 )
 from specklekit.parameters.options import PathLike
 from specklekit.system.errors import DataError, UsageError
 from specklekit.system.exhaustion import exhausted
+from specklekit.system.host import one_blas_thread
 
 Input = PathLike | Sequence[PathLike] | None
 
@@ -75,64 +73,80 @@ def execute(
         check_output(stage, output)
     if isinstance(stage, ReadsImage) != (input is not None):
         raise UsageError(f"{stage.command} takes {'an' if input is None else 'no'} input image")
+    return carry_out(stage, input, output, label)[0]
+
+
+def carry_out(
+    stage: Stage,
+    input: Input | NamedArray,
+    output: PathLike | None,
+    label: str | None,
+    in_memory: bool = False,
+) -> tuple[Report, Job]:
+    """Run a checked call. With `in_memory`, the job's first image is an array, and no file."""
     try:
-        report = _carry_out(stage, input, output, label)
+        job = Job(stage, Outputs(stage.overwrite))
+        job.in_memory = in_memory
+        report = _run_job(job, input, output, label)
     except Exception as error:
         if limit := exhausted(error):
-            raise DataError(f"{label or single or output}: {limit}") from error
+            name = output if isinstance(input, list | tuple | None) else input
+            raise DataError(f"{label or name}: {limit}") from error
         raise
     if str(stage.report) == "-":
         sys.stdout.write(to_json(report))
-    return report
+    return report, job
 
 
-def _carry_out(stage: Stage, input: Input, output: PathLike | None, label: str | None) -> Report:
-    single = input if isinstance(input, str | os.PathLike) else None
-    work = importlib.import_module(f"specklekit.stages.{stage.command.replace('-', '_')}")
+def stage_module(stage: Stage) -> ModuleType:
+    """Return the module that does a stage's work."""
+    return importlib.import_module(f"specklekit.stages.{stage.command.replace('-', '_')}")
+
+
+def _run_job(
+    job: Job, input: Input | NamedArray, output: PathLike | None, label: str | None
+) -> Report:
+    stage = job.parameters
+    single = input if isinstance(input, str | os.PathLike | NamedArray) else None
     network = getattr(stage, "allow_network", False)
-    # The engine's threads fill the cores; threads inside BLAS would only fight them.
-    one_thread = _thread_pools(len(sys.modules)).limit(limits=1)
-    with one_thread, gdal_environment(network), Outputs(stage.overwrite) as outputs:
-        job = Job(stage, outputs)
+    with (
+        one_blas_thread,
+        cache_restored,
+        gdal_environment(network),
+        job.outputs as outputs,
+    ):
         if output is not None:
             job.output = Path(output)
             if single is None and input is not None:
                 _make_folder(job.output, outputs)
-            else:
+            elif not job.in_memory:
                 outputs.claim(job.output)
         for path in named_files(stage, "written").values():
             outputs.claim(path)
         outputs.protect(named_files(stage, "read").values())
         if single is not None:
-            job.source = job.open(single, label=label, may_be_cut=bool(paired_files(stage)))
+            paired = bool(paired_files(stage) or paired_arrays(stage))
+            job.source = job.open(single, label=label, may_be_cut=paired)
             stage = job.parameters = settled(stage, job.source)
+            if getattr(stage, "stac", None):
+                from specklekit.jobs.stac import check_describable
+
+                check_describable(job.source.name, job.source.grid, job.source.tags)
         elif isinstance(input, Sequence):
             job.inputs = list(input)
         with job.engine:
-            bands = plain([_completed(job, band) for band in work.run(job)])
+            bands = stage_module(stage).run(job)
+            for image in job.images:
+                image.complete()
         if _is_quick_look(job):
-            job.warn(quick_look_notice(job.output, job.images[0], len(bands)))
+            job.warn(quick_look_notice(job.output, next(iter(job.images)), len(bands)))
         for message in (*(job.source.warnings if single else ()), *outputs.warnings):
             job.warn(message)
-        report = {
-            "command": stage.command,
-            "version": VERSION,
-            "input": label or plain(input),
-            "output": plain(output),
-            "parameters": _resolved(stage, bands),
-            "bands": bands,
-            "warnings": job.warnings,
-        }
+        report = job.report(bands) | {"input": label or plain(input), "output": plain(output)}
         if single and isinstance(job.source, ProductSource):
             report["product"] = plain(job.source.product.facts)
-        _finish(job, report, lasting_tags(job.source.tags) if single is not None else {})
+        _finish(job, report)
     return report
-
-
-@functools.lru_cache(1)
-def _thread_pools(_modules: int) -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, and only an import can add one."""
-    return ThreadpoolController()
 
 
 def _make_folder(folder: Path, outputs: Outputs) -> None:
@@ -154,30 +168,22 @@ def _is_quick_look(job: Job) -> bool:
     return bool(job.images) and job.output.suffix.lower() in PICTURES and not job.inputs
 
 
-def _completed(job: Job, band: Report) -> Report:
-    """Add what the shared layer has measured to a stage's report of a band."""
-    findings = job.findings.get(band.get("band", 0), {})
-    return band | {key: value for key, value in findings.items() if key not in band}
-
-
-def _resolved(stage: Stage, bands: list[Report]) -> dict[str, Any]:
-    """Return the parameters, with each automatic one replaced by what all the bands took."""
-    parameters = plain(settings(stage))
-    for name, value in parameters.items():
-        taken = [band.get(f"{name}_used", band[name]) for band in bands if name in band]
-        if value in (None, "auto") and taken and all(other == taken[0] for other in taken):
-            parameters[name] = taken[0]
-    return parameters
-
-
-def _finish(job: Job, report: Report, inherited: dict[str, str]) -> None:
+def _finish(job: Job, report: Report) -> None:
     tags = {
         "SPECKLEKIT_COMMAND": report["command"],
         "SPECKLEKIT_VERSION": VERSION,
         "SPECKLEKIT_PARAMETERS": json.dumps(report["parameters"]),
     }
-    for image in job.images:
-        image.finish(job.own_tags.get(image, inherited) | tags)
+    for image, inherited in job.images.items():
+        image.finish(inherited | tags)
+    if path := named_files(job.parameters, "written").get("stac"):
+        from specklekit.jobs.stac import stac_item
+
+        image, inherited = next(iter(job.images.items()))
+        cog = job.parameters.cog
+        text = stac_item(path, job.output, image.final.grid, image.final.names, inherited, cog)
+        with job.outputs.writing(path) as draft:
+            draft.write_text(text, encoding="utf-8")
     if _is_quick_look(job):
         make_quick_look(job, job.output)
     if path := named_files(job.parameters, "written").get("report"):

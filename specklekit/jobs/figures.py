@@ -1,5 +1,6 @@
 """Pictures of results: the figure of a filter, and quick-looks in place of a GeoTIFF."""
 
+import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -9,9 +10,11 @@ import numpy as np
 from specklekit._version import BLANK_SEAL, VERSION
 from specklekit.image.band import Band
 from specklekit.image.boxes import TILE, Box, tiles
+from specklekit.image.geolocation import map_position
+from specklekit.image.grid import Grid
 from specklekit.image.scales import from_intensity, to_intensity
 from specklekit.io.gdal.source import DatasetSource
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.job import QUICK_LOOK, Job
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.common.overview import busiest_part, shrunk
@@ -27,17 +30,46 @@ def draw_filter(
     """Draw a whole result, which `read` gives in `scale`, and a detail before and after."""
     from specklekit.plots.images import scene_and_detail
 
-    whole, factor = _overview(read, band.shape, scale, _OVERVIEW)
-    height, width = (min(size, _DETAIL) for size in band.shape)
-    row, column = busiest_part(whole, (-(-height // factor), -(-width // factor)))
-    top, left = (
-        min(row * factor, band.shape[0] - height),
-        min(column * factor, band.shape[1] - width),
-    )
-    box = Box(top, left, height, width)
+    whole, factor, box = _overview_and_detail(read, band.shape, scale)
     before, after = _shown(band.read(box, "stored"), band.scale), _shown(read(box), scale)
     label = "value" if scale == "field" else "dB"
     job.save(scene_and_detail(whole, factor, before, after, box.origin, label, title))
+
+
+def draw_map(job: Job, writer: ImageWriter, index: int, scale: str, title: str) -> None:
+    """Draw a band that is written on a map grid, and a detail of it."""
+    from specklekit.plots.maps import map_and_detail
+
+    grid, read = writer.grid, functools.partial(writer.read, index)
+    whole, factor, box = _overview_and_detail(read, grid.shape, scale)
+    extents = [
+        map_extent(grid, part) for part in (Box(0, 0, *whole.shape).enlarged((factor, factor)), box)
+    ]
+    label = "value" if scale == "field" else "dB"
+    job.save(
+        map_and_detail(whole, _shown(read(box), scale), extents, map_units(grid), label, title)
+    )
+
+
+def map_extent(grid: Grid, box: Box) -> tuple[float, float, float, float]:
+    """Return the left, right, bottom and top of a box, in the map's units."""
+    x, y = map_position(grid, np.array([box.bottom, box.row]), np.array([box.column, box.right]))
+    return x[0], x[1], y[0], y[1]
+
+
+def map_units(grid: Grid) -> str:
+    """Return the name of those units."""
+    return grid.crs.units_factor[0] if grid.crs else "pixels"
+
+
+def _overview_and_detail(
+    read: Callable[[Box], np.ndarray], shape: Pair, scale: str
+) -> tuple[np.ndarray, int, Box]:
+    whole, factor = _overview(read, shape, scale, _OVERVIEW)
+    height, width = (min(size, _DETAIL) for size in shape)
+    row, column = busiest_part(whole, (-(-height // factor), -(-width // factor)))
+    top, left = min(row * factor, shape[0] - height), min(column * factor, shape[1] - width)
+    return whole, factor, Box(top, left, height, width)
 
 
 def make_quick_look(job: Job, path: Path) -> None:
@@ -57,7 +89,7 @@ def make_quick_look(job: Job, path: Path) -> None:
 
 def quick_look_notice(path: Path, writer: ImageWriter, bands: int) -> str:
     """Say what a quick-look is not."""
-    factor = _factor(writer.grid.shape, _QUICK_LOOK)
+    factor = _factor(writer.final.grid.shape, _QUICK_LOOK)
     notes = (
         ["stretched"] + [f"{factor} times smaller"] * (factor > 1) + ["of one band"] * (bands > 1)
     )

@@ -1,33 +1,44 @@
 """The shape of every image filter: for each band, measure, then apply."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from specklekit.engine.scheduler import Engine
 from specklekit.image.band import Band, Domain
+from specklekit.image.boxes import Box
 from specklekit.image.scales import from_intensity, to_intensity
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.image.views import Part
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.figures import draw_filter
 from specklekit.jobs.job import Job, about, label_like
 from specklekit.jobs.mean_change import MeanChange, Watched
 from specklekit.jobs.preparation import Prepared
 from specklekit.jobs.reports import Report
-from specklekit.methods.common.block_filter import BlockFilter, Pair
+from specklekit.methods.common.block_filter import BlockFilter, Pair, Unchanged
 from specklekit.system.errors import DataError
 
 #: A band's filter, and what the report should say of it.
 Designed = tuple[BlockFilter, Report]
 #: Measures a band, and returns its filter.
 Design = Callable[[Band], Designed]
+Blocks = Iterator[tuple[Pair, np.ndarray]]
 
+
+class Filtering(NamedTuple):
+    """How a stage filters, for files and for arrays alike. `filter_bands` explains the fields."""
+
+    design: Design
+    domain: Domain = "intensity"
+    as_stored: bool = False
+
+
+_WIDEST_HALO = 136
 _PREVIEW = 768  # pixels a side: a figure shows a part at full resolution, or speckle would vanish
-
-
-class _Unchanged(BlockFilter):
-    def __call__(self, padded: np.ndarray, origin: tuple[int, int]) -> np.ndarray:
-        return padded
 
 
 def filter_bands(
@@ -63,13 +74,13 @@ def filter_bands(
         else:
             job.check_domain(band, domain)
             as_it_is = as_stored or domain != "intensity"
-            prepared = Prepared(band) if as_it_is else job.prepared(band)
+            prepared, part = (Prepared(band), None) if as_it_is else _with_margin(job, band)
             with about(band):
                 method, findings = design(prepared.band)
             written = scale or output_scale(job, band)
             label_like(writer, index, band, written)
-            blocks, change = filtered(job, prepared, method, domain, written)
-            for origin, values in blocks:
+            blocks, change = filtered(job.engine, prepared, method, domain, written)
+            for origin, values in _within(band, part, blocks) if part else blocks:
                 writer.write(index, origin, values)
             report |= findings | {"mean_change_db": change.decibels}
         reports.append(report)
@@ -80,9 +91,32 @@ def filter_bands(
     return reports
 
 
+def _with_margin(job: Job, band: Band) -> tuple[Prepared, Box | None]:
+    """A true grid ends where its band does, so a resampled region is taken with a margin."""
+    prepared, own = job.prepared(band), Box(0, 0, *band.shape)
+    if not prepared.grid or band.surroundings == own or band.is_complex:
+        return prepared, None
+    down, across = (math.ceil(_WIDEST_HALO * factor) for factor in prepared.band.coarseness)
+    part = own.grown((down, across)).overlap(band.surroundings) or own
+    return job.prepared(Part(band, part)), part
+
+
+def _within(band: Band, part: Box, blocks: Blocks) -> Blocks:
+    """Cut the blocks of such a part back to the band."""
+    for origin, values in blocks:
+        block = Box(*origin, *values.shape).shifted(part.origin)
+        if kept := block.overlap(Box(0, 0, *band.shape)):
+            yield kept.origin, values[kept.within(block)]
+
+
 def filtered(
-    job: Job, prepared: Prepared, method: BlockFilter, domain: Domain, scale: str
-) -> tuple[Iterator[tuple[Pair, np.ndarray]], MeanChange]:
+    engine: Engine,
+    prepared: Prepared,
+    method: BlockFilter,
+    domain: Domain,
+    scale: str,
+    part: Box | None = None,
+) -> tuple[Blocks, MeanChange]:
     """Return a band's results on its stored grid and in `scale`, and what they do to its mean."""
     band = prepared.band
     seen = "intensity" if domain != "stored" else band.scale
@@ -95,7 +129,7 @@ def filtered(
             return values
         return from_intensity(to_intensity(values, seen), scale)
 
-    blocks = job.engine.apply(band, method, domain, convert)
+    blocks = engine.apply(band, method, domain, convert, part=part)
     if prepared.grid:
         blocks = prepared.grid.expanded(blocks, lambda v: from_intensity(v, scale))
     return blocks, change
@@ -125,7 +159,7 @@ def copy_band(job: Job, band: Band, writer: ImageWriter, index: int) -> None:
     """Pass on a band that has no speckle to remove."""
     job.warn(f"{band.name}: {band.auxiliary or 'is constant'}, so it is copied unchanged")
     label_like(writer, index, band, None if band.auxiliary else band.scale)
-    for origin, values in job.engine.apply(band, _Unchanged(), "stored"):
+    for origin, values in job.engine.apply(band, Unchanged(), "stored"):
         writer.write(index, origin, values)
 
 

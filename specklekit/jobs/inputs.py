@@ -5,12 +5,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+from specklekit.image.array_source import ArraySource, NamedArray
 from specklekit.image.source import Source
 from specklekit.io.gdal.source import DatasetSource
 from specklekit.io.products import format_of
 from specklekit.io.products.base import Request
 from specklekit.io.products.source import ProductSource
-from specklekit.parameters.base import Filter, Stage
+from specklekit.parameters.base import ImageFilter, Stage
+from specklekit.parameters.options import PathLike
 from specklekit.system.errors import DataError
 
 Parameters = TypeVar("Parameters", bound=Stage)
@@ -21,9 +23,12 @@ _PARTS = ("polarisation", "swath", "burst", "imagette", "port_order", "keep_bord
 _FOR_PRODUCTS = ("calibrate", "denoise", *_PARTS)
 
 
-def open_source(stage: Stage, name: str, threads: int, **reading: Any) -> Source:
+def open_source(stage: Stage, input: PathLike | NamedArray, threads: int, **reading: Any) -> Source:
     """Open an image with the stage's reading options, except those given here."""
-    if package := format_of(name):
+    if isinstance(input, NamedArray):
+        options = _options(stage, (*_SHARED, *_FOR_IMAGES, "may_be_cut"), reading)
+        return ArraySource(input, **options)
+    if package := format_of(name := str(input)):
         return _open_product(package, stage, name, threads, reading)
     options = _options(stage, (*_SHARED, *_FOR_IMAGES, "allow_network"), {}) | reading
     return DatasetSource(name, threads=threads, **options)
@@ -59,9 +64,9 @@ def _open_product(
             )
     parts = _options(stage, _PARTS, reading)
     request = Request(name, threads=threads, describing=stage.command == "info", **parts)
-    names = (*_SHARED, "calibrate", "denoise", "output_scale", "may_be_cut")
+    names = (*_SHARED, "calibrate", "flatten", "denoise", "output_scale", "may_be_cut")
     options = _options(stage, names, reading)
-    subtracts = isinstance(stage, Filter) and stage._keeps_backscatter
+    subtracts = isinstance(stage, ImageFilter) and stage._keeps_backscatter
     left_out = not subtracts and options.pop("denoise", False)
     source = ProductSource(package, Path(path), request, **options)
     if left_out:

@@ -1,36 +1,41 @@
 """What a stage works with: its parameters, its inputs, the engine and its outputs."""
 
 import contextlib
+import functools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any
 
-from specklekit.engine.scheduler import Engine
+from specklekit._version import VERSION
+from specklekit.image.array_source import NamedArray
 from specklekit.image.band import Band, Domain
+from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
 from specklekit.image.scales import SCALE_TAG, renamed_for_scale
 from specklekit.image.source import Source
 from specklekit.image.views import View
 from specklekit.io.writing.atomic import Outputs
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.geotiff import GeoTiffWriter
+from specklekit.io.writing.image_writer import ArrayWriter, ImageWriter
 from specklekit.jobs.inputs import open_source
 from specklekit.jobs.preparation import Prepared, prepare
-from specklekit.jobs.reports import Report
+from specklekit.jobs.reports import Report, plain
+from specklekit.jobs.selection import area_of, box_of, with_room_to_measure
+from specklekit.jobs.workspace import Parameters, Workspace
 from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
-from specklekit.parameters.base import Stage
+from specklekit.parameters.base import Despeckler, ImageFilter, Stage, paired_arrays, settings
 from specklekit.parameters.options import PathLike
-from specklekit.system.cpu_and_memory import available_cores
 from specklekit.system.errors import DataError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-log = logging.getLogger(__name__)
+    from specklekit.jobs.mapping import MapPlan
 
-Parameters = TypeVar("Parameters", bound=Stage)
+log = logging.getLogger(__name__)
 
 #: How the comment of a picture that specklekit wrote begins.
 QUICK_LOOK = "A quick-look, not data,"
@@ -54,33 +59,48 @@ _STALE_TAGS = (
 )
 
 
-class Job(Generic[Parameters]):
+class Job(Workspace[Parameters]):
     """One run of one stage."""
 
     source: Source  # the input, for every stage that has one
     inputs: Sequence[PathLike] = ()  # in its place, the files of a stage that joins several
-    output: Path  # the main output, for every stage that has one
 
     def __init__(self, parameters: Parameters, outputs: Outputs):
-        self.parameters = parameters
-        self.outputs = outputs
-        self.engine = Engine(parameters.threads or available_cores(), int(parameters.memory))
-        self.warnings: list[str] = []
+        super().__init__(parameters, outputs)
+        self._area = area_of(parameters)
+        #: For each input that is cut to an area: the part of it to write, or its map.
+        self._wanted: dict[Source, Box | MapPlan] = {}
         #: What the shared layer has measured of each of the input's bands, by band number.
         self.findings: dict[int, Report] = {}
         self._prepared: dict[Band, Prepared] = {}
-        self.images: list[ImageWriter] = []
-        self.own_tags: dict[ImageWriter, dict[str, str]] = {}
+        #: The images that are being written, with the tags that they inherit.
+        self.images: dict[ImageWriter, dict[str, str]] = {}
 
-    def open(self, path: PathLike, *, examine: bool = True, **reading: Any) -> Source:
+    def open(self, path: PathLike | NamedArray, *, examine: bool = True, **reading: Any) -> Source:
         """Open an image with the stage's reading options, except those given here.
 
         `examine` is for radar images; a mask, say, may rightly be all zeros.
         """
-        source = open_source(self.parameters, str(path), self.engine.threads, **reading)
+        name = reading.get("label") or str(path)
+        wanted: list[Box | MapPlan] = []
+        if "region" not in reading and (self._area or getattr(self.parameters, "_on_map", False)):
+            reading["region"] = lambda grid: self._select(name, grid, wanted.append)
+        source = open_source(self.parameters, path, self.engine.threads, **reading)
         self.outputs.enter_context(source)
+        if wanted:
+            self._wanted[source] = wanted[0]
+        if (
+            wanted
+            and self._area
+            and not isinstance(self.parameters, Despeckler)
+            and isinstance(wanted[0], Box)
+        ):
+            outside = self._area.outside(source.grid)
+            for band in source.bands:
+                band.outside = outside
         self.outputs.protect(source.files)
-        self.engine.make_room_for(source)
+        if not isinstance(path, NamedArray):
+            self.engine.make_room_for(source)
         if examine:
             source.examine()
         if any(text.startswith(QUICK_LOOK) for text in source.tags.values()):
@@ -89,11 +109,29 @@ class Job(Generic[Parameters]):
             self.warn(message)
         return source
 
-    def warn(self, message: str) -> None:
-        """Tell the user, and keep the warning for the report."""
-        if message not in self.warnings:
-            self.warnings.append(message)
-            log.warning("%s", message)
+    def _select(self, name: str, grid: Grid, want: Callable[["Box | MapPlan"], None]) -> Box:
+        """Return the part of an image to read, and tell `want` what is to be made of it."""
+        given, area = self.parameters, self._area
+        if main := getattr(self, "source", None):  # a truth need have no place of its own
+            if grid.matches(main.whole_grid):
+                return main.region
+            if grid.matches(main.grid):
+                return Box(0, 0, *grid.shape)
+        if getattr(given, "_on_map", False):
+            from specklekit.jobs.mapping import MapPlan
+
+            region = getattr(given, "region", None)
+            want(plan := MapPlan(self, name, grid.cropped(Box(*region)) if region else grid, area))
+            if region:
+                return Box(*region)
+            box = plan.region
+        else:
+            assert area
+            box = box_of(area, name, grid)
+            self.facts.setdefault("region", box)
+        read = with_room_to_measure(box, grid) if isinstance(given, Despeckler) else box
+        want(box.shifted((-read.row, -read.column)))
+        return read
 
     def bands(self, domain: Domain) -> Iterator[Band]:
         """Yield the input's radar bands, for a stage that needs them to vary."""
@@ -150,6 +188,10 @@ class Job(Generic[Parameters]):
         """
         view = band if isinstance(band, View) else self.prepared(band).band
         measured = looks is None and not _original(band).is_complex
+        given = getattr(self.parameters, "correlation", None)
+        stated = Speckle.with_neighbours(looks or 1.0, *given) if isinstance(given, tuple) else None
+        if stated and not measured:
+            return stated
         with about(band):
             found = measure_speckle(view.sample("intensity"), None if measured else looks or 1.0)
         if measured:
@@ -160,6 +202,7 @@ class Job(Generic[Parameters]):
             found = replace(found, looks=max(found.looks, 1.0))  # the rest is texture
         if view is not band:
             found = found.stretched(view.coarseness)
+        found = replace(stated, looks=found.looks) if stated else found
         correlation = found.neighbour_correlation
         log.info("%s: %.2f looks, correlation %.2f, %.2f", band.name, found.looks, *correlation)
         return found
@@ -195,24 +238,67 @@ class Job(Generic[Parameters]):
         grid: Grid,
         count: int,
         dtype: str = "float32",
-        tags: dict[str, str] | None = None,
+        source: Source | None = None,
     ) -> ImageWriter:
-        """Start a GeoTIFF. It is tagged, checked and put in place when the stage ends.
+        """Start an image. It is tagged, checked and put in place when the stage ends.
 
-        It inherits `tags`, or else the lasting tags of the input.
+        It inherits the lasting tags of `source`, or else of the input. A filter's image is cut to
+        the area, and put on the map, on its way to the file.
         """
-        options = {
-            n: getattr(self.parameters, n) for n in ("co", "cog") if hasattr(self.parameters, n)
-        }
-        draft, threads = self.outputs.draft(Path(path)), self.engine.threads
-        writer = ImageWriter(
-            Path(path), draft, grid, count, dtype=dtype, threads=threads, **options
-        )
-        self.outputs.callback(writer.close)
-        self.images.append(writer)
-        if tags is not None:
-            self.own_tags[writer] = tags
+        given, source = self.parameters, source or getattr(self, "source", None)
+        start = functools.partial(self._file, Path(path), count, dtype)
+        wanted = self._wanted.get(source) if source and isinstance(given, ImageFilter) else None
+        writer: ImageWriter
+        if wanted is None:
+            writer = start(grid)
+        else:
+            from specklekit.jobs import image_outputs
+
+            assert source and isinstance(given, ImageFilter)
+            if isinstance(wanted, Box):
+                box = wanted if grid.shape == source.grid.shape else Box(0, 0, *grid.shape)
+                writer = image_outputs.ClippedImage(grid, box, self._area, start)
+            else:
+                flatten = image_outputs.flattened_from(self, source.name, source.tags)
+                layers = None
+                if given.layers and not self.images:
+                    names = image_outputs.LAYERS
+                    layers = functools.partial(self._file, Path(given.layers), len(names), dtype)
+                writer = image_outputs.MappedImage(
+                    self, wanted, grid, count, flatten, start, layers
+                )
+        self.images[writer] = lasting_tags(source.tags) if source else {}
         return writer
+
+    def _file(self, path: Path, count: int, dtype: str, grid: Grid) -> ImageWriter:
+        if self.in_memory and path == self.output:
+            return ArrayWriter(grid, count, dtype)
+        given = self.parameters
+        self.engine.size_gdal_cache()
+        options = {name: getattr(given, name) for name in ("co", "cog") if hasattr(given, name)}
+        draft, threads = self.outputs.draft(path), self.engine.threads
+        writer = GeoTiffWriter(path, draft, grid, count, dtype=dtype, threads=threads, **options)
+        self.outputs.callback(writer.close)
+        return writer
+
+    def report(self, bands: list[Report]) -> Report:
+        """Return the report, given what the stage says of each band."""
+        bands = plain([self._completed(band) for band in bands])
+        return {
+            "command": self.parameters.command,
+            "version": VERSION,
+            "input": None,
+            "output": None,
+            "parameters": _resolved(self.parameters, bands),
+            "bands": bands,
+            "warnings": self.warnings,
+            **plain(self.facts),
+        }
+
+    def _completed(self, band: Report) -> Report:
+        """Add what the shared layer has measured to a stage's report of a band."""
+        findings = self.findings.get(band.get("band", 0), {})
+        return band | {key: value for key, value in findings.items() if key not in band}
 
     def save(self, figure: "Figure") -> None:
         """Write the figure that --plot asks for."""
@@ -221,6 +307,16 @@ class Job(Generic[Parameters]):
             from specklekit.plots.style import save_figure
 
             save_figure(figure, draft)
+
+
+def _resolved(stage: Stage, bands: list[Report]) -> dict[str, Any]:
+    """Return the parameters, with each automatic one replaced by what all the bands took."""
+    parameters = plain(settings(stage) | dict.fromkeys(paired_arrays(stage)))
+    for name, value in parameters.items():
+        taken = [band.get(f"{name}_used", band[name]) for band in bands if name in band]
+        if value in (None, "auto") and taken and all(other == taken[0] for other in taken):
+            parameters[name] = taken[0]
+    return parameters
 
 
 def _original(band: Band) -> Band:

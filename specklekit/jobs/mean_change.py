@@ -57,6 +57,9 @@ class Watched(BlockFilter):
         self.block, self.bytes_per_pixel = method.block, method.bytes_per_pixel
         self._method, self._change, self._pedestal, self._floor = method, change, pedestal, floor
 
+    def within(self, scene: tuple[int, int, int, int]) -> "Watched":
+        return Watched(self._method.within(scene), self._change, self._pedestal, self._floor)
+
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         core = self.core(padded)
         total, count = self._change.sum(core)

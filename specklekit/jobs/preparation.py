@@ -42,13 +42,8 @@ def prepare(
     """Return the band on its true grid, with any subtracted noise added back."""
     if band.axes or band.bursts or band.noise:  # a product's pixels are as its processor left them
         return Prepared(band)
-    down, across = (
-        _chosen(found, given)
-        for found, given in zip(band.resampling, oversampling or (None, None), strict=True)
-    )
-    grid = None
-    if max(down.factor, across.factor) > 1:
-        grid = TrueGrid(band, *_true_lines(engine, band, down, across))
+    down, across = chosen_signs(band, oversampling)
+    grid = true_grid(engine, band, down, across)
     view = grid or band
     if band.is_integer or band.is_complex:
         return Prepared(view, grid)
@@ -60,6 +55,19 @@ def prepare(
     negative = band.scale == "intensity" and any((tile < 0).any() for tile in tiles)
     floor = -math.inf if negative else clipping_level(tiles) or 0.0
     return Prepared(Lifted(view, pedestal), grid, pedestal, floor, looks)
+
+
+def true_grid(engine: Engine, band: Band, down: Signs, across: Signs) -> TrueGrid | None:
+    """Return a band on the grid that it had before it was resampled so, if it was."""
+    if max(down.factor, across.factor) > 1:
+        return TrueGrid(band, *_true_lines(engine, band, down, across))
+    return None
+
+
+def chosen_signs(band: Band, oversampling: Sequence[float] | None) -> tuple[Signs, Signs]:
+    """Return how the rows and the columns are taken to be resampled."""
+    down, across = map(_chosen, band.resampling, oversampling or (None, None))
+    return down, across
 
 
 def _chosen(found: Signs, given: float | None) -> Signs:

@@ -8,7 +8,7 @@ import pkgutil
 
 from specklekit.parameters.base import Stage
 
-_SHARED_MODULES = {"base", "options", "products"}
+_SHARED_MODULES = {"base", "maps", "options", "products"}
 
 
 def stage_names() -> list[str]:

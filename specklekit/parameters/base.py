@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+from specklekit.parameters.maps import MapOptions
 from specklekit.parameters.options import (
     BYTES,
+    CORRELATION,
     FLAG,
     PIXEL_VALUE,
+    READ_FILE,
     SETTINGS,
     PathLike,
     choice,
@@ -101,6 +104,12 @@ class ReadsImage(ProductOptions, Stage):
         several(whole(0, limits.SIDE), "ROW COL HEIGHT WIDTH"),
         "Use only this part, in pixels.",
     )
+    bbox: Sequence[float] | None = option(
+        None,
+        several(number(-1e8, 1e8), "WEST SOUTH EAST NORTH"),
+        "Use only this part, in degrees. WEST > EAST crosses the date line.",
+    )
+    area: PathLike | None = option(None, READ_FILE, "Use only the polygons of this GeoJSON file.")
     pixel_size: Sequence[float] | None = option(
         None,
         several(number(1e-6, 1e6), "ROW_M COL_M"),
@@ -124,6 +133,14 @@ class ReadsImage(ProductOptions, Stage):
             raise UsageError("--unpack needs a gain other than zero")
         if self.region and 0 in self.region[2:]:
             raise UsageError("--region needs a height and a width of at least 1")
+        if len(parts := [name for name in ("region", "bbox", "area") if getattr(self, name)]) > 1:
+            raise UsageError("--{} and --{} both choose a part; give one of them".format(*parts))
+        if self.bbox:
+            west, south, east, north = self.bbox
+            if max(abs(west), abs(east)) > 360 or max(abs(south), abs(north)) > 90:
+                raise UsageError("--bbox takes degrees, with the longitude before the latitude")
+            if south >= north or west == east:
+                raise UsageError("--bbox is WEST SOUTH EAST NORTH, and must not be empty")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,18 +171,31 @@ class Segmented(ReadsImage):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Filter(WritesImage, ReadsImage):
+class ImageFilter(MapOptions, WritesImage, ReadsImage):
     """Image in, image out."""
+
+    stac: PathLike | None = option(
+        None, written_file(".json"), "Also write a STAC item for the result.", affects_result=False
+    )
+
+    def _check(self) -> None:
+        super()._check()
+        self._check_map()
+        if self.flatten and not self._keeps_backscatter:
+            raise UsageError(f"--flatten acts on backscatter, which {self.command} does not write")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Despeckler(Filter):
+class Despeckler(ImageFilter):
     """A filter whose result is backscatter, in any scale."""
 
     output_scale: str = option(
         "auto",
         choice("auto", "intensity", "amplitude", "db"),
         "The scale to write. [default: the input's]",
+    )
+    correlation: Sequence[float] | None = option(
+        None, CORRELATION, "The speckle's correlation between neighbours. [default: measured]"
     )
 
 
@@ -186,7 +216,9 @@ def named_files(stage: Stage, role: str) -> dict[str, Path]:
     """Return the files that a stage's options name, by option; `role` is "read" or "written"."""
     fields = (field for field in dataclasses.fields(stage) if field.metadata["kind"].file == role)
     paths = {field.name: getattr(stage, field.name) for field in fields}
-    return {name: path for name, path in paths.items() if path and str(path) != "-"}
+    return {
+        name: path for name, path in paths.items() if isinstance(path, Path) and str(path) != "-"
+    }
 
 
 def paired_files(stage: Stage) -> list[Path]:

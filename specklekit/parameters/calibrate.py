@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from specklekit.parameters.base import Filter
+from specklekit.parameters.base import ImageFilter
 from specklekit.parameters.options import choice, option
 
 
 @dataclass(frozen=True, kw_only=True)
-class Calibrate(Filter):
+class Calibrate(ImageFilter):
     """Write a product's backscatter, unfiltered.
 
     The input is a product as it was downloaded, such as a Sentinel-1 zip. The filters read

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from specklekit.parameters.base import GEOTIFF, Filter
+from specklekit.parameters.base import GEOTIFF, ImageFilter
 from specklekit.parameters.options import PathLike, choice, option, whole, written_file
 
 
 @dataclass(frozen=True, kw_only=True)
-class Detrend(Filter):
+class Detrend(ImageFilter):
     """Remove a 2-D polynomial trend.
 
     Subtracting gives a signed field. Dividing keeps the input's scale, so that commands which

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from specklekit.parameters.base import GEOTIFF, Filter
+from specklekit.parameters.base import GEOTIFF, ImageFilter
 from specklekit.parameters.options import (
     FLAG,
     PathLike,
@@ -25,7 +25,7 @@ _SUB_BAND_OPTIONS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Multilook(Filter):
+class Multilook(ImageFilter):
     """Trade resolution for less speckle, by sub-bands or blocks.
 
     Splits the spectrum of a single-look complex image into overlapping looks and averages their

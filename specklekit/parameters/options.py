@@ -106,6 +106,15 @@ def written_file(*suffixes: str) -> Kind:
     return Kind(parse, "FILE", file="written")
 
 
+def file_or(*words: str, metavar: str = "FILE") -> Kind:
+    """A file to read, as a Path, or one of some words, as text."""
+
+    def parse(value: Any) -> Path | str:
+        return canonical(str(value)) if canonical(str(value)) in words else _as_path(value)
+
+    return Kind(parse, "|".join((*words, metavar)), file="read")
+
+
 def split_values(text: str) -> list[str]:
     """Split numbers that are parted by spaces, commas or, as in 2x8, a times sign."""
     return re.sub(r"(?i),|(?<=\d) *[x×] *(?=\d)", " ", text).split()
@@ -200,3 +209,4 @@ PIXEL_VALUE = Kind(_parse_pixel_value, "V")
 BYTES = Kind(_parse_bytes, "SIZE")
 SETTINGS = Kind(_parse_settings, "KEY=VALUE", repeats=True)
 LOOKS = number(0.05, 1e6, "L")
+CORRELATION = several(number(0, 0.99), "ROWS COLS")

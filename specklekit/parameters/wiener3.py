@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from specklekit.parameters.base import Filter
+from specklekit.parameters.base import ImageFilter
 from specklekit.parameters.options import Kind, PathLike, choice, option, whole, written_file
 from specklekit.system import limits
 
@@ -10,7 +10,7 @@ _CHANNELS = Kind(lambda value: int(choice("3", "1").parse(value)), "3|1", choice
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wiener3(Filter):
+class Wiener3(ImageFilter):
     """Recover long, regular swell with a predictive Wiener filter.
 
     This is the three-channel filter of Guy (1995). Detrend first. For short or broad-band waves,

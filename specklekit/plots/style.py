@@ -1,23 +1,14 @@
 """What all figures share. They never touch pyplot, so they need no display and no global state."""
 
-import logging
-import os
-import warnings
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from specklekit._version import BLANK_SEAL
-from specklekit.system.cache import cache_folder
-
-# Without a writable home, matplotlib would complain and rebuild its font list at every run.
-if "MPLCONFIGDIR" not in os.environ and (_folder := cache_folder()):
-    os.environ["MPLCONFIGDIR"] = str(_folder / "matplotlib")
-logging.getLogger("matplotlib").setLevel(logging.ERROR)
-
-from matplotlib.axes import Axes  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
-from matplotlib.image import AxesImage  # noqa: E402
+from specklekit.system.host import ignoring
 
 __all__ = ["Axes", "Figure", "new_figure", "save_figure", "show_image", "stretch"]
 
@@ -31,8 +22,7 @@ def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the extension names."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with ignoring(UserWarning, "Glyph .* missing"):
         signature = {"Software" if path.suffix == ".png" else "Creator": BLANK_SEAL}
         figure.savefig(path, dpi=130, metadata=signature)
 

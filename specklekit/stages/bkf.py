@@ -5,7 +5,7 @@ from rasterio.errors import RasterioError
 
 from specklekit.image.band import Band, Domain
 from specklekit.io.gdal.opening import cause, open_dataset
-from specklekit.jobs.filtering import Designed, filter_bands, noise_domain
+from specklekit.jobs.filtering import Designed, Filtering, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import Pair
@@ -24,24 +24,35 @@ _Models = dict[Pair, tuple[int, Model]]
 
 def run(job: Job[Bkf]) -> list[Report]:
     """Filter every band."""
-    given = job.parameters
-    psf = _read_psf(job) if given.psf else None
-    factor, linear = given.speckle_std is not None, bool(given.noise_std or given.psf)
-    domain = noise_domain(job, speckle_given=factor, linear_given=linear)
+    design, domain, as_stored = filtering(job)
     identified: dict[int, _Models] = {}
 
-    def design(band: Band) -> Designed:
-        method, findings = _whole(job, band, domain, psf) if factor or linear else _plain(job, band)
-        if given.preset == "paper":
+    def watching(band: Band) -> Designed:
+        method, findings = design(band)
+        if isinstance(method, BlockKalman) and job.parameters.preset == "paper":
             models = identified[band.number] = {}
             method.on_model = lambda cell, pixels, model: models.update({cell: (pixels, model)})
-        return method, findings | {"model": _model_report(method.model)}
+        return method, findings
 
-    reports = filter_bands(job, design, domain, as_stored=factor or linear)
+    reports = filter_bands(job, watching, domain, as_stored=as_stored)
     for report in reports:
         if models := identified.get(report["band"]):
             report["identified_model"] = _identified_report(models)
     return reports
+
+
+def filtering(job: Job[Bkf]) -> Filtering:
+    """Choose the filter."""
+    given = job.parameters
+    psf = _read_psf(job) if given.psf else None
+    factor, linear = given.speckle_std is not None, bool(given.noise_std or given.psf)
+    domain = noise_domain(job, speckle_given=factor, linear_given=linear)
+
+    def design(band: Band) -> Designed:
+        method, findings = _whole(job, band, domain, psf) if factor or linear else _plain(job, band)
+        return method, findings | {"model": _model_report(method.model)}
+
+    return Filtering(design, domain, as_stored=factor or linear)
 
 
 def _plain(job: Job[Bkf], band: Band) -> tuple[BlockKalman, Report]:

@@ -19,7 +19,6 @@ from specklekit.jobs.second_inputs import open_counterpart, paired_band, scale_i
 from specklekit.methods.quality import HALO, Fidelity, Residual, flat_looks, ratio_image
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.strokes import Strokes, stroke_cover
-from specklekit.parameters.base import named_files
 from specklekit.parameters.compare import Compare
 from specklekit.parameters.options import PathLike
 from specklekit.system.errors import DataError
@@ -33,8 +32,8 @@ _EIGHT_BITS = 255.0
 
 def run(job: Job[Compare]) -> list[Report]:
     """Judge every radar band of the result."""
-    results, files = job.source.radar_bands, named_files(job.parameters, "read")
-    truth_file, noisy_file = files.get("truth"), files.get("noisy")
+    results = job.source.radar_bands
+    truth_file, noisy_file = job.parameters.truth, job.parameters.noisy
     truths = _counterparts(job, open_counterpart(job, truth_file) if truth_file else None)
     original = _open_noisy(job, noisy_file) if noisy_file else None
     inputs = _counterparts(job, original)

@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 
+from specklekit.image import geolocation
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
+from specklekit.image.grid import Grid
 from specklekit.io.products.source import ProductSource
 from specklekit.jobs.filtering import title
 from specklekit.jobs.job import Job
@@ -18,12 +20,13 @@ log = logging.getLogger(__name__)
 
 # A product past either of these is described from its annotation alone, unless --region is given.
 _MOST_BYTES = 256 << 20
-_MOST_PIXELS = 500_000_000
+_MOST_PIXELS = 50_000_000
 
 
 def run(job: Job[Info]) -> list[Report]:
     """Describe every band."""
     bands = job.source.bands
+    job.facts |= _place(job.source.grid) if bands else {}
     reports = [_describe(job, band) for band in bands]
     if _is_quick_to_read(job):
         reports = [
@@ -36,9 +39,20 @@ def run(job: Job[Info]) -> list[Report]:
     return reports
 
 
+def _place(grid: Grid) -> Report:
+    """Return the image's corners, as a GeoJSON polygon, and the --bbox that holds it."""
+    if (ring := geolocation.footprint(grid, 1)) is None:
+        return {"footprint": None, "bounds": None}
+    west, south, east, north = geolocation.lonlat_bounds(grid)
+    return {
+        "footprint": {"type": "Polygon", "coordinates": [np.vstack([ring, ring[:1]]).round(7)]},
+        "bounds": ((west + 180) % 360 - 180, south, 180 - (180 - east) % 360, north),
+    }
+
+
 def _is_quick_to_read(job: Job[Info]) -> bool:
     source = job.source
-    if job.parameters.region or not isinstance(source, ProductSource):
+    if job.parameters.region or "region" in job.facts or not isinstance(source, ProductSource):
         return True
     pixels = len(source.bands) * math.prod(source.grid.shape)
     return pixels <= _MOST_PIXELS and sum(f.stat().st_size for f in source.files) <= _MOST_BYTES

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from specklekit.image.band import Band
-from specklekit.jobs.filtering import filter_bands
+from specklekit.jobs.filtering import Filtering, filter_bands
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.jobs.sea import spectra
@@ -22,7 +22,12 @@ from specklekit.system.cpu_and_memory import release_freed_memory
 
 
 def run(job: Job[Wiener2d]) -> list[Report]:
-    """Filter every band. The noise of a signed field is taken to add, not to multiply."""
+    """Filter every band."""
+    return filter_bands(job, *filtering(job)[:2])
+
+
+def filtering(job: Job[Wiener2d]) -> Filtering:
+    """Choose the filter. The noise of a signed field is taken to add, not to multiply."""
     signed = all(band.scale == "field" for band in job.source.radar_bands)
     added = signed and job.parameters.looks is None
 
@@ -31,7 +36,7 @@ def run(job: Job[Wiener2d]) -> list[Report]:
         release_freed_memory()  # the engine's threads cannot reuse what measuring has freed
         return designed
 
-    return filter_bands(job, design, "stored" if added else "intensity")
+    return Filtering(design, "stored" if added else "intensity")
 
 
 def _for_speckle(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:

@@ -1,6 +1,7 @@
 """What this process may use of the machine."""
 
 import contextlib
+import logging
 import math
 import os
 import re
@@ -9,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
+
+from specklekit.system.cache import cache_folder
 
 _OWN_PROCESS = Path("/proc/self")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # their numbers in glibc's malloc.h
@@ -20,6 +23,10 @@ def prepare_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # pyFFTW's imitations of other libraries import scipy.fft and Dask, which takes half a second.
     sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
+    # Without a writable home, matplotlib would complain and rebuild its font list at every run.
+    if "MPLCONFIGDIR" not in os.environ and (folder := cache_folder()):
+        os.environ["MPLCONFIGDIR"] = str(folder / "matplotlib")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 
 def available_cores() -> int:

@@ -23,7 +23,7 @@ from specklekit.engine.scheduler import Engine
 from specklekit.image.source import Source
 from specklekit.io.gdal import band as gdal_band
 from specklekit.io.gdal import source as gdal_source
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.geotiff import GeoTiffWriter
 from specklekit.jobs import execution
 from tests.commands import FILTERS, VARIANTS, scene
 from tests.support import read, speckle, write
@@ -58,7 +58,7 @@ def injected(monkeypatch, step):
         "open": (gdal_source, "open_dataset", OSError(errno.EIO, "Input/output error")),
         "read": (gdal_band, "Window", gdal_band.RasterioError("a strip cannot be read")),
         "filter": (Pool, "_counted", ArithmeticError("a bug")),
-        "write": (ImageWriter, "write", FULL),
+        "write": (GeoTiffWriter, "write", FULL),
         "sync": (os, "fsync", FULL),
         "rename": (Path, "replace", FULL),
     }[step]

@@ -146,7 +146,7 @@ def test_a_signal_keeps_the_old_output_and_leaves_no_litter(cli, stop):
         "4M",
     ]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
-        while not any(draft.stat().st_size for draft in Path().glob(".*/draft.tif")):
+        while not any(draft.stat().st_size for draft in Path().glob(".*/*/draft.tif")):
             assert process.poll() is None
             time.sleep(0.01)
         process.send_signal(stop)

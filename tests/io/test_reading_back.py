@@ -5,7 +5,7 @@ import pytest
 import rasterio
 
 from specklekit.image.grid import Grid
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.geotiff import GeoTiffWriter
 from specklekit.system.errors import DataError
 
 
@@ -13,7 +13,7 @@ from specklekit.system.errors import DataError
 @pytest.mark.parametrize("block", [0, 5, 9])
 def test_a_block_that_the_disk_lost_is_caught_by_any_reader(tmp_path, monkeypatch, block, wrong):
     draft = tmp_path / "draft.tif"
-    writer = ImageWriter(tmp_path / "out.tif", draft, Grid((2560, 256)), 1, threads=3)
+    writer = GeoTiffWriter(tmp_path / "out.tif", draft, Grid((2560, 256)), 1, threads=3)
     values = np.random.default_rng(0).uniform(1, 2, (256, 256))
     for row in range(0, 2560, 256):
         writer.write(1, (row, 0), values)

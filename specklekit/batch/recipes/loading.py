@@ -37,7 +37,7 @@ _MAX_BYTES = 1 << 20
 _OF_PRODUCTS = tuple(field.name.replace("_", "-") for field in dataclasses.fields(ProductOptions))
 _CUTS = ("band", "nodata", "region", *(key for key in _OF_PRODUCTS if key != "denoise"))
 _ABOUT_THE_FILE = ("scale", "unpack", "oversampling", "denoise", *_CUTS)
-_ABOUT_THE_SCENE = ("pixel-size", "range-axis", "allow-network")
+_ABOUT_THE_SCENE = ("bbox", "area", "pixel-size", "range-axis", "allow-network")
 
 
 @dataclass(frozen=True)

@@ -131,6 +131,10 @@ class Ledger:
         """Return what the record said of a task when it last ran."""
         return self._receipt(scene, task).get("entry", {})
 
+    def why_skipped(self, scene: Scene) -> str | None:
+        """Return the reason for which a scene was last passed over, if it was."""
+        return self.entry(scene, scene.tasks[-1]).get("reason")
+
     def _why_stale(self, scene: Scene, task: Task) -> str | None:
         if not (receipt := self._receipt(scene, task)):
             return "new"

@@ -23,17 +23,17 @@ class Outcome:
     input
         The scene's absolute name.
     status
-        "done", "failed", or "current" where nothing was stale.
+        "done", "failed", "current" where nothing was stale, or "skipped" if it misses the area.
     outputs
         The files that the recipe keeps for it. After a failure they may be missing or old.
     error
-        Why it failed.
+        Why it failed, or was skipped.
     stages
         Each stage's parameters and measurements, as in the record; empty for a current scene.
     """
 
     input: str
-    status: Literal["done", "current", "failed"]
+    status: Literal["done", "current", "failed", "skipped"]
     outputs: list[Path]
     error: str | None = None
     stages: list[Record] = field(default_factory=list, repr=False)

@@ -21,6 +21,10 @@ def _describe(report: Report) -> str:
             _line("georeferencing", "{}", [first["georeferencing"] or "none"]),
             _line("spacing", spacing, first["pixel_size_m"]),
         ]
+        if footprint := report["footprint"]:
+            corners = ("{:.5f} {:.5f}".format(*at) for at in footprint["coordinates"][0][:4])
+            lines.append(_line("footprint", "{}", [", ".join(corners)]))
+            lines.append(_line("bbox", "{:.5f} {:.5f} {:.5f} {:.5f}", report["bounds"]))
     elif size := product.get("size"):
         lines.append(_line("size", "{} rows × {} columns", size))
     for band in bands:

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from specklekit.image.band import Band
-from specklekit.image.bands.band_names import NUMBERED, POLARISED, part_and_stem
+from specklekit.image.bands.band_names import NUMBERED, POLARISED, names_cross_term, part_and_stem
 from specklekit.image.boxes import Box
 from specklekit.image.scales import Verdict
 
@@ -47,9 +47,9 @@ class Matrix:
     def bands(self) -> tuple[Band, ...]:
         return self.diagonal + self.off_diagonal
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Box, *, around: bool = False) -> np.ndarray:
         """Return a stack of `bands`. A pixel that lacks one of them is missing in all."""
-        stack = np.stack([band.read(box, "stored") for band in self.bands])
+        stack = np.stack([band.read(box, "stored", around=around) for band in self.bands])
         stack[:, np.isnan(stack).any(axis=0)] = np.nan
         return stack
 
@@ -59,6 +59,7 @@ class _Part(Band):
 
     def __init__(self, whole: Band, part: str, powers: Sequence[Band] = ()):
         super().__init__(whole.number, whole.name, whole.shape)
+        self.lie_with(whole)
         self.description, self.unit = whole.description, whole.unit
         self.tags, self.file_tags = dict(whole.tags), whole.file_tags
         self._whole, self._part, self._powers = whole, part, powers
@@ -71,12 +72,17 @@ class _Part(Band):
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
         if self._whole.is_complex:
-            whole = self._whole.read(box, "complex")
+            whole = self._whole.read(box, "complex", around=True)
             values[...] = np.where(np.isnan(whole), np.nan, getattr(whole, self._part))
         else:
-            values[...] = self._whole.read(box, "stored")
+            values[...] = self._whole.read(box, "stored", around=True)
         for power in self._powers:
-            values[np.isnan(power.read(box, "stored"))] = np.nan
+            values[np.isnan(power.read(box, "stored", around=True))] = np.nan
+
+
+def is_cross_term(description: str | None, tags: Mapping[str, str]) -> bool:
+    """Whether a band with these labels lies off the diagonal of a matrix."""
+    return names_cross_term(tags.get(_ELEMENT_TAG) or description or "")
 
 
 def named_matrices(bands: Sequence[Band]) -> tuple[list[Band], list[Matrix]]:

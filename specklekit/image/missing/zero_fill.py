@@ -26,6 +26,8 @@ _CONTEXT = 96 + _TIP  # how far the rectangles and the judging of raggedness rea
 _PATCH = 16
 #: Changes between zero and data within 3 × 3 patches. A border has under 100, a coast about 200.
 _RAGGED = 300
+#: How far from a pixel its judgement may look.
+REACH = _LARGE + 1 + _CONTEXT + _PATCH
 
 #: Returns the zeros of a box and its other missing pixels. What is off the scene is only missing.
 View = Callable[[Box], tuple[np.ndarray, np.ndarray]]

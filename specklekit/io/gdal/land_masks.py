@@ -4,12 +4,10 @@ Only the way from pixels to the ground is used, so a scene with nothing but GCPs
 as a mapped one, and polygons may reach round the world.
 """
 
-import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from affine import Affine
@@ -22,6 +20,7 @@ from specklekit.image import geolocation
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
+from specklekit.io.gdal.geojson import read_polygons
 from specklekit.system.errors import DataError
 
 #: Which pixels of a box are land.
@@ -62,7 +61,7 @@ class Resampled:
 
     @classmethod
     def of_geojson(cls, scene: Grid, path: Path) -> "Resampled":
-        polygons, crs = _read_geojson(path)
+        polygons, crs = read_polygons(path, "a coastline must be closed to be a land mask")
         x, y = _places(scene, crs, str(path))
         side = min(2 * max(scene.shape), _DRAWN_SIDE)
         across, down = np.ptp(x) / (side - 1), np.ptp(y) / (side - 1)
@@ -143,46 +142,3 @@ def _places(scene: Grid, crs: CRS, name: str) -> np.ndarray:
         if np.ptp(places[0]) > 180:
             raise DataError(f"{name}: is in degrees, and the input holds a pole; project the mask")
     return places.reshape(2, *rows.shape)
-
-
-def _read_geojson(path: Path) -> tuple[list[list[np.ndarray]], CRS]:
-    """Return the rings of each polygon, and their CRS: WGS 84, unless the file names another."""
-    try:
-        document = json.loads(path.read_bytes())
-        named = (document.get("crs") or {}).get("properties", {}).get("name", "EPSG:4326")
-        crs = _named_crs(named)
-        polygons = [
-            [np.array([point[:2] for point in ring], float).reshape(-1, 2) for ring in rings]
-            for rings in _polygons(document)
-        ]
-    except OSError as error:
-        raise DataError(f"{path}: cannot be read: {error.strerror}") from error
-    except RecursionError:
-        raise DataError(f"{path}: its brackets are past the limit on nesting") from None
-    except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
-        raise DataError(f"{path}: is not valid GeoJSON: {error}") from error
-    if not all(np.isfinite(ring).all() for rings in polygons for ring in rings):
-        raise DataError(f"{path}: is not valid GeoJSON: a coordinate is null, or is no number")
-    polygons = [rings for rings in polygons if rings and len(rings[0]) >= 4]
-    if not polygons and document.get("features") != []:  # an empty one says that all is sea
-        raise DataError(f"{path}: has no polygons; a coastline must be closed to be a land mask")
-    if crs.is_geographic and any(np.abs(rings[0][:, 1]).max() > 90.001 for rings in polygons):
-        raise DataError(f"{path}: is not in longitude and latitude; save it in EPSG:4326")
-    return polygons, crs
-
-
-def _named_crs(name: str) -> CRS:
-    """Take only an EPSG code, because GDAL would follow any other name as a file or an address."""
-    code = name.replace("/", ":").rpartition(":")[2]
-    if code != "CRS84" and not code.isdigit():
-        raise ValueError(f"its CRS, {name[:40]}, is no EPSG code")
-    return CRS.from_epsg(4326 if code == "CRS84" else int(code))
-
-
-def _polygons(item: Any) -> Iterator[list]:
-    if item is None:
-        return
-    if item["type"] in ("Polygon", "MultiPolygon"):
-        yield from [item["coordinates"]] if item["type"] == "Polygon" else item["coordinates"]
-    for part in (*item.get("features", ()), *item.get("geometries", ()), item.get("geometry")):
-        yield from _polygons(part)

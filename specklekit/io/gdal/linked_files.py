@@ -3,7 +3,6 @@
 import contextlib
 import math
 import re
-import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,6 +13,7 @@ from rasterio.io import DatasetReader
 
 from specklekit.io.gdal.paths import Location, NotLocalError, locate
 from specklekit.system.errors import DataError
+from specklekit.system.host import ignoring
 
 # Drivers that read the file they are given and follow no address inside it.
 _LOCAL_DRIVERS = ["GTiff", "ENVI", "EHdr", "ISCE", "netCDF", "HDF5", "HDF5Image", "PNG", "JPEG"]
@@ -33,6 +33,7 @@ _LOCAL_DRIVERS += ["AAIGrid", "XYZ", "GSAG", "GSBG", "GS7BG", "SAGA", "PCRaster"
 # These too. They read raw rows, and past the end of a file give zeros unless they go row by row.
 _RAW_DRIVERS = ["ESAT", "JAXAPALSAR", "SAR_CEOS", "CEOS", "COSAR", "AirSAR", "GFF", "COASP", "CPG"]
 _RAW_DRIVERS += ["ROI_PAC", "PAux", "MFF", "GenBin", "LAN", "KRO", "RST", "RRASTER", "VICAR", "BT"]
+_RAW_DRIVERS += ["GTX"]
 _VRT_DEPTH = 16
 _VRT_BYTES = 64 << 20
 
@@ -177,7 +178,7 @@ def _classic_netcdf_is_whole(path: Path) -> bool:
     from scipy.io import netcdf_file
 
     try:
-        with warnings.catch_warnings(action="ignore"), netcdf_file(path, mmap=True):
+        with ignoring(), netcdf_file(path, mmap=True):
             return True
     except (ValueError, TypeError):  # a variable does not fit in the mapped file
         return False

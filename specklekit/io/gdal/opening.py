@@ -1,11 +1,13 @@
 """Opening an input: local formats only unless the user allows more, and within the limits."""
 
+import contextlib
 import math
-import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import rasterio
+from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
@@ -16,6 +18,7 @@ from specklekit.io.gdal.paths import Location, NotLocalError, locate_input, unre
 from specklekit.system import limits
 from specklekit.system.errors import DataError
 from specklekit.system.forks import was_forked
+from specklekit.system.host import SharedChange, ignoring
 
 _BLOCK_BYTES = 2 << 30
 _RAW = (".mli", ".rmli", ".slc", ".rslc", ".mlc", ".grd", ".bin", ".raw", ".dat", ".img", ".flt")
@@ -35,6 +38,19 @@ def gdal_environment(allow_network: bool) -> rasterio.Env:
     )
 
 
+@contextlib.contextmanager
+def _cache_restored() -> Iterator[None]:
+    size = get_gdal_config("GDAL_CACHEMAX")
+    try:
+        yield
+    finally:
+        set_gdal_config("GDAL_CACHEMAX", size)
+
+
+#: The engine sizes GDAL's one cache to fit --memory. Leaving this gives it its old size back.
+cache_restored = SharedChange(_cache_restored)
+
+
 def gdal_threads(wanted: int | str) -> str:
     """Return the threads that GDAL may use. After a fork it would wait for dead ones."""
     return "1" if was_forked() else str(wanted)
@@ -47,7 +63,7 @@ def open_dataset(
     references = References(name, allow_network)
     silence_hdf5()
     try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        with ignoring(NotGeoreferencedWarning):
             dataset = _open(name, references, allow_network, threads)
     except (RasterioError, OSError) as error:
         cut = "Failed to read directory" in cause(error)

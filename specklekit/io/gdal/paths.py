@@ -21,7 +21,7 @@ _VIRTUAL = re.compile(r"/vsi(zip|tar|gzip)/(?:\{(.+)\}(.*)|(.+))")
 _ADDRESS = re.compile(r"(?:(zip|tar|gzip)(?:\+file)?://|file://(?:localhost)?(?=/))(.+)", re.I)
 _REMOTE = re.compile(r"^/vsi|^[a-z][a-z0-9+.-]+:/|^\s*<", re.IGNORECASE)
 _ARCHIVES = {".zip": "zip", ".tar": "tar", ".tgz": "tar", ".tar.gz": "tar", ".gz": "gzip"}
-_DATA = (".tif", ".tiff", ".ntf", ".nitf", ".nc", ".h5", ".hdf5", ".img", ".jp2", ".vrt")
+_DATA = (".tif", ".tiff", ".hgt", ".ntf", ".nitf", ".nc", ".h5", ".hdf5", ".img", ".jp2", ".vrt")
 _PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".pgm")
 _DOCUMENTS = (".pdf", ".xml", ".txt", ".html", ".json", ".kml", ".kmz", ".docx", ".csv", *_PICTURES)
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, EOFError)

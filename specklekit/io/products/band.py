@@ -10,6 +10,7 @@ from specklekit.image.band import Band, Domain
 from specklekit.image.boxes import Box, tiles
 from specklekit.image.thermal_noise import Noise
 from specklekit.io.products.base import Image
+from specklekit.methods.common.block_filter import Pair
 
 _SEARCH_BLOCK = 128, 4096
 
@@ -27,12 +28,14 @@ class ProductBand(Band):
         number: int,
         name: str,
         region: Box,
+        whole: Pair,
         calibration: str | None,
         *,
         as_intensity: bool = False,
         scale: str = "auto",
     ):
         super().__init__(number, name, region.shape, scale)
+        self.surroundings = Box(-region.row, -region.column, *whole)
         self._image, self._region, self._calibration = image, region, calibration
         self.is_complex, self.auxiliary = image.is_complex, image.auxiliary
         self.description = f"{calibration.capitalize()}_{image.name}" if calibration else image.name
@@ -47,10 +50,12 @@ class ProductBand(Band):
             self.verdict = scales.Verdict(stated, reason)
         self.bursts = tuple(
             Burst(
-                swath, self._from_product(box), ProductBand(part, number, name, region, calibration)
+                swath,
+                self._from_product(box),
+                ProductBand(part, number, name, region, whole, calibration),
             )
-            for swath, whole, part in image.bursts()
-            if (box := whole.overlap(region))
+            for swath, taken, part in image.bursts()
+            if (box := taken.overlap(region))
         )
         self._samples: dict[tuple[bool, int, int], list[tuple[Box, np.ndarray]]] = {}
 
@@ -88,15 +93,10 @@ class ProductBand(Band):
             self._samples = {key: super().sample_boxes(domain, side, count)}
         return [(box, values.copy()) for box, values in self._samples[key]]
 
-    def read(self, box: Box, domain: Domain) -> np.ndarray:
-        if domain == "complex" or not self.is_complex:
-            return super().read(box, domain)
-        # Intensity needs no phase, and so none of the costly deramping.
-        values = np.full(box.shape, np.nan, np.float32)
-        if min((inside := box.clipped(self.shape)).shape):
-            place = inside.shifted(self._region.origin)
-            values[inside.within(box)] = self._image.power(place) * self._gain(place)
-        return values
+    def _fill_power(self, values: np.ndarray, box: Box) -> None:
+        """Intensity needs no phase, and so none of the costly deramping."""
+        place = box.shifted(self._region.origin)
+        values[...] = self._image.power(place) * self._gain(place)
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
         place = box.shifted(self._region.origin)

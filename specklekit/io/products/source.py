@@ -11,7 +11,7 @@ import numpy as np
 from specklekit.image.band import Band
 from specklekit.image.bands.covariance import named_matrices
 from specklekit.image.geolocation import pixel_geometries
-from specklekit.image.source import EMPTY, Source
+from specklekit.image.source import EMPTY, Region, Source
 from specklekit.image.thermal_noise import Noise
 from specklekit.io.products.band import ProductBand
 from specklekit.io.products.base import Image, Product, Request
@@ -22,6 +22,9 @@ from specklekit.system.errors import DataError
 class ProductSource(Source):
     """An open product. The arguments are the shared reading options."""
 
+    #: Whether `examine` must leave the pixels unread.
+    unread = False
+
     def __init__(
         self,
         package: ModuleType,
@@ -29,11 +32,12 @@ class ProductSource(Source):
         request: Request,
         *,
         calibrate: str | None = None,
+        flatten: bool = False,
         denoise: bool = False,
         output_scale: str = "auto",
         scale: str = "auto",
         band: Sequence[int] = (),
-        region: Sequence[int] | None = None,
+        region: Region = None,
         pixel_size: Sequence[float] | None = None,
         may_be_cut: bool = False,
     ):
@@ -63,7 +67,7 @@ class ProductSource(Source):
             self._spacing = next((image.spacing for image in radar), None)
             self.warnings += dict.fromkeys(f"{self.name}: {doubt}" for doubt in self._doubts(radar))
             #: What the bands are calibrated to: none, or None where that has no meaning.
-            self.calibration = self._calibration(radar, calibrate)
+            self.calibration = self._calibration(radar, calibrate, flatten)
             self.bands = [self._band(n, image, denoise, scale) for n, image in images.items()]
             self.tags = dict(product.tags)
             if self.calibration:
@@ -91,7 +95,7 @@ class ProductSource(Source):
     def examine(self) -> None:
         """The product itself says which bands are radar images."""
         self.bands, self.matrices = named_matrices(self.bands)
-        if self._describing:
+        if self._describing or self.unread:
             return
         for band in self.radar_bands:
             if not (band.has_valid_pixels() if isinstance(band, ProductBand) else band.survey):
@@ -121,7 +125,7 @@ class ProductSource(Source):
         numbers = [n for wanted in polarisation for n in images if images[n].polarisation == wanted]
         return {number: images[number] for number in numbers or band or images}
 
-    def _calibration(self, images: list[Image], wanted: str | None) -> str | None:
+    def _calibration(self, images: list[Image], wanted: str | None, flatten: bool) -> str | None:
         offers = [image.calibrations for image in images if image.calibrations is not None]
         common = [name for name in offers[0] if all(name in o for o in offers)] if offers else []
         if wanted in (*common, "none") or not images:
@@ -143,12 +147,15 @@ class ProductSource(Source):
                 f"{self.name}: has no calibration tables{lost}, so its values are not calibrated; "
                 "--calibrate none accepts that"
             )
+        if flatten and "beta0" in common:
+            return "beta0"
         return common[0] if common else "none" if offers else None
 
     def _band(self, number: int, image: Image, denoise: bool, scale: str) -> ProductBand:
         name = f"{self.name}, {image.name}" if len(self.product.images) > 1 else self.name
+        where = self.region, self.whole_grid.shape
         if image.auxiliary:
-            return ProductBand(image, number, name, self.region, None)
+            return ProductBand(image, number, name, *where, None)
         if denoise and (reason := image.why_no_noise()):
             raise DataError(f"{name}: cannot be denoised: {reason}; omit --denoise")
         calibration = self.calibration if image.calibrations else None
@@ -156,7 +163,7 @@ class ProductSource(Source):
         if (calibration or denoise) and scale not in ("auto", "intensity"):
             raise DataError(f"{name}: is read as calibrated intensity, not {scale}; omit --scale")
         return ProductBand(
-            image, number, name, self.region, calibration, as_intensity=denoise, scale=scale
+            image, number, name, *where, calibration, as_intensity=denoise, scale=scale
         )
 
     def _denoise(self, floored: bool) -> None:

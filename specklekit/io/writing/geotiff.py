@@ -4,7 +4,6 @@ import contextlib
 import functools
 import logging
 import shutil
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -25,8 +24,10 @@ from specklekit.io.gdal.native_logging import silence_libtiff
 from specklekit.io.gdal.opening import cause, gdal_threads
 from specklekit.io.writing import seals
 from specklekit.io.writing.flushing import Flusher, flush
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.methods.common.block_filter import Pair
 from specklekit.system.errors import DataError, UsageError
+from specklekit.system.host import ignoring
 
 _Written = tuple[int, Box, tuple[int, int]]  # a band, a box of it, and its checksum
 
@@ -45,8 +46,8 @@ _NOT_CREATION_OPTIONS = {
 }
 
 
-class ImageWriter:
-    """A tiled GeoTIFF whose missing pixels are NaN. One thread writes it."""
+class GeoTiffWriter(ImageWriter):
+    """A tiled GeoTIFF."""
 
     def __init__(
         self,
@@ -61,6 +62,7 @@ class ImageWriter:
         threads: int = 1,
     ):
         self.grid = grid
+        self.names = [None] * count
         self._name, self._draft, self._cog = name, draft, cog
         self._options = dict(setting.split("=", 1) for setting in co)
         if wrong := _NOT_CREATION_OPTIONS & set(self._options):
@@ -69,6 +71,8 @@ class ImageWriter:
         if "COMPRESS" in self._options or "NUM_THREADS" in self._options:
             self._options["NUM_THREADS"] = gdal_threads(self._options.get("NUM_THREADS", threads))
         self._checksums: list[_Written] = []
+        # Reading this back while GDAL's threads compress would upset them.
+        self._row = np.zeros(seals.sealed_row(grid.shape).shape, dtype)
         # GDAL makes a COG in bounded memory only as a copy of a finished file.
         self._path = draft.with_name("plain.tif") if cog else draft
         layout = {"INTERLEAVE": "BAND", "BIGTIFF": "IF_SAFER"}
@@ -100,24 +104,24 @@ class ImageWriter:
     def label(
         self, index: int, description: str | None, unit: str | None, tags: Mapping[str, str]
     ) -> None:
-        """Describe a band; the first has index 1."""
         if description:
+            self.names[index - 1] = description
             self._dataset.set_band_description(index, description)
         if unit:
             self._dataset.set_band_unit(index, unit)
         self._tag(index, tags)
 
     def write(self, index: int, origin: Pair, values: np.ndarray) -> None:
-        """Write a block of a band, once."""
         values = np.ascontiguousarray(values, self._dataset.dtypes[0])
         box = Box(*origin, *values.shape)
+        if index == 1 and (part := box.overlap(row := seals.sealed_row(self.grid.shape))):
+            self._row[part.within(row)] = values[part.within(box)]
         self._checksums.append((index, box, seals.checksum(values)))
         with self._explained():
             self._dataset.write(values[None], [index], window=_window(box))
             self._flusher.note(0 if self._cog else values.nbytes)
 
     def read(self, index: int, box: Box) -> np.ndarray:
-        """Read back a part of what was written, for a figure."""
         with self._explained():
             return self._dataset.read(index, window=_window(box))
 
@@ -125,7 +129,8 @@ class ImageWriter:
         """Close the file and check it: on a full disk GDAL may raise nothing."""
         with self._explained():
             total = sum(checksum[1] for _, _, checksum in self._checksums) if self._exact else None
-            self._tag(0, {**tags, seals.SEAL_TAG: seals.image_seal(self._dataset, total)})
+            seal = seals.image_seal(self._dataset, total, self._row)
+            self._tag(0, {**tags, **self.grid.tags, seals.SEAL_TAG: seal})
             self._dataset.close()
             if self._cog:
                 self._flusher.wait()
@@ -175,7 +180,7 @@ class ImageWriter:
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            with ignoring(NotGeoreferencedWarning):
                 yield
         except (RasterioError, CPLE_BaseError, OSError, SystemError) as error:
             free = shutil.disk_usage(self._draft.parent).free >> 20
@@ -220,7 +225,7 @@ def _control_point_drift() -> int:
     profile = Grid(
         (1, 1), gcps=(GroundControlPoint(0, 0, 0, 0),), crs=CRS.from_epsg(4326)
     ).profile()
-    with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as file:
+    with ignoring(), rasterio.MemoryFile() as file:
         with file.open(driver="GTiff", count=1, dtype="uint8", **profile) as probe:
             probe.update_tags(AREA_OR_POINT="Point")
         with file.open() as probe:

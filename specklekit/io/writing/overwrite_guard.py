@@ -3,7 +3,6 @@
 import functools
 import math
 import re
-import warnings
 from pathlib import Path
 
 import rasterio
@@ -11,6 +10,7 @@ from rasterio.errors import RasterioError
 
 from specklekit.image.boxes import TILE
 from specklekit.io.writing.seals import SEAL_TAG, is_sealed, is_sealed_image
+from specklekit.system.host import ignoring
 
 _PEEK, _LARGEST_SEALED = 1 << 16, 1 << 30
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -19,6 +19,7 @@ _SEALED = (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"<?xml", b"CDF")
 _OUR_TEXT = re.compile(
     rb'band,(along|row,col|wavelength\w*),|\{\s*"command": "[\w-]+",\s*"version": '
     rb'|\{"type": "FeatureCollection", "features": \[\s*\{[^\n]*"valid_share"'
+    rb'|\{\s*"generator": "specklekit",'
 )
 #: Versions before 0.3 sealed nothing. The first drew its figures at 130 dots an inch, unsigned.
 _OUR_UNSEALED = re.compile(
@@ -56,7 +57,7 @@ def _is_ours(path: Path, size: int, _identity: tuple[int, ...]) -> bool:
 
 def _is_our_image(path: Path) -> bool:
     with (
-        warnings.catch_warnings(action="ignore"),
+        ignoring(),
         rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
         rasterio.open(path, driver="GTiff") as image,
     ):

@@ -12,6 +12,7 @@ from rasterio.io import DatasetReader, DatasetWriter
 from rasterio.windows import Window
 
 from specklekit._version import BLANK_SEAL
+from specklekit.image.boxes import Box
 
 SEAL_TAG = "SPECKLEKIT_SEAL"
 
@@ -51,28 +52,37 @@ def checksum(values: np.ndarray, gaps: bool = True) -> tuple[int, int]:
     return count, int(values.view(np.uint32).sum(dtype=np.uint32))
 
 
-def image_seal(image: DatasetReader | DatasetWriter, total: int | None) -> str:
+def sealed_row(shape: tuple[int, int]) -> Box:
+    """Return the part of the first band that a seal holds in order."""
+    return Box(shape[0] // 3, 0, 1, min(shape[1], 1024))
+
+
+def image_seal(
+    image: DatasetReader | DatasetWriter, total: int | None = None, row: np.ndarray | None = None
+) -> str:
     """Return the seal of an image's size and place, and of its pixels if their `total` is given.
 
-    That is the sum of their checksums. It does not depend on their order, so one row is added.
+    That is the sum of their checksums. It does not depend on their order, so one `row` is added.
     """
     points = [f"{p.x:.9g} {p.y:.9g}" for p in image.gcps[0][:1]]
     place = [f"{term + 0:.9g}" for term in image.transform[:6]]
     seal = f"{zlib.crc32(repr((image.count, image.shape, points, place)).encode()):08x}"
-    if total is None:
+    if total is None or row is None:
         return seal
-    row = image.read(1, window=Window(0, image.height // 3, min(image.width, 1024), 1))
     return f"{seal} {total % 2**32:08x} {zlib.crc32(np.nan_to_num(row).tobytes()):08x}"
 
 
 def is_sealed_image(image: DatasetReader) -> bool:
     """Whether an image is as it was sealed. This reads all of it."""
     stated = image.tags()[SEAL_TAG]
-    if not stated.startswith(image_seal(image, None)) or np.dtype(image.dtypes[0]).itemsize % 4:
+    if not stated.startswith(image_seal(image)) or np.dtype(image.dtypes[0]).itemsize % 4:
         return False
     if " " not in stated:  # its compression is lossy
         return True
     step = max(image.block_shapes[0][0], 256)
     strips = [Window(0, row, image.width, step) for row in range(0, image.height, step)]
     sums = (checksum(image.read(band, window=w))[1] for w in strips for band in image.indexes)
-    return stated == image_seal(image, sum(sums))
+    box = sealed_row(image.shape)
+    return stated == image_seal(
+        image, sum(sums), image.read(1, window=Window(0, box.row, box.width, 1))
+    )

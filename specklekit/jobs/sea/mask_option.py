@@ -25,7 +25,7 @@ def open_land(job: Job) -> Land | None:
     if scene.grid.matches(mask.grid):
         return on_grid(mask.bands[0])
     if scene.whole_grid.matches(mask.grid):
-        return on_grid(mask.bands[0], job.parameters.region[:2])
+        return on_grid(mask.bands[0], scene.region.origin)
     if mask.grid.transform is None or not mask.grid.crs:
         raise DataError(f"{mask.name}: is not on the input's grid, and has no CRS to place it by")
     land = Resampled.of_raster(scene.grid, mask.grid, on_grid(mask.bands[0]), mask.name)

@@ -43,6 +43,10 @@ class BlockFilter(ABC):
         results are stacked along a first axis. Without decimation, the caller restores the mask.
         """
 
+    def within(self, scene: tuple[int, int, int, int]) -> "BlockFilter":
+        """Return the filter for a scene with this first row and column, height and width."""
+        return self
+
     def core(self, padded: np.ndarray) -> np.ndarray:
         """Return the view of `padded` that lies inside the halo."""
         rows, columns = self.halo
@@ -53,7 +57,16 @@ class BlockFilter(ABC):
         """Filter an image that fits in memory, as one block."""
         image = image.astype(np.complex64 if np.iscomplexobj(image) else np.float32)
         padded = np.pad(image, [(reach, reach) for reach in self.halo], constant_values=np.nan)
-        result = self(padded, (0, 0))
+        result = self.within((0, 0, image.shape[-2], image.shape[-1]))(padded, (0, 0))
         if self.decimation == (1, 1):
             result = np.where(np.isnan(image), np.nan, result)
         return result
+
+
+class Unchanged(BlockFilter):
+    """For a band that is only copied."""
+
+    bytes_per_pixel = 16
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        return padded

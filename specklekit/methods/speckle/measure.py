@@ -68,6 +68,9 @@ def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness
     common, level = roughness.without_smoother(_FAR_ROUGHER * least, _SIDE)[0].commonest(_SIDE)
     if common.pixels < 2 * _ENOUGH:
         return smooth
+    skewness = _skewness(common.cut(tiles, 200))
+    if common.share > _ALIKE and skewness > _BUILT_UP:
+        return smooth
     cut = level if common.share > _AGREED else min(level, _FAR_ROUGHER**2 * least)
     rest, lost = roughness.without_smoother(cut, _SIDE)
     if lost > 1 - _LARGE or not (rough := _of_flattest(tiles, rest)):
@@ -79,9 +82,6 @@ def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness
     smoothed = np.subtract(smooth.neighbour_correlation, rough.neighbour_correlation) > _SMOOTHED
     if agreed and smoothed.all():
         return rough
-    skewness = _skewness(common.cut(tiles, 200))
-    if common.share > _ALIKE and skewness > _BUILT_UP:
-        return smooth
     plain = agreed and rough.looks < _FEW and skewness < _TEXTURED
     # A real seabed is uneven and rough in itself, like a town. But between a lake and a town there
     # are fields of every roughness, and here there is only the rim of the smooth part.

@@ -30,6 +30,19 @@ class Speckle:
     pixels: int = field(default=0, compare=False)
     rival: tuple[float, float] | None = field(default=None, compare=False)
 
+    @classmethod
+    def with_neighbours(cls, looks: float, rows: float, columns: float) -> "Speckle":
+        """Return speckle whose autocovariance is the Gaussian with these values of a(1)."""
+        down, across = (
+            tuple(
+                a ** (lag * lag)
+                for lag in range(1, 24)
+                if a and (lag == 1 or a ** (lag * lag) > 0.01)
+            )
+            for a in (rows, columns)
+        )
+        return cls(looks, down, across)
+
     @property
     def neighbour_correlation(self) -> tuple[float, float]:
         """a(1) between rows, and between columns."""

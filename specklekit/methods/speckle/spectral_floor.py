@@ -151,4 +151,5 @@ def _series(
 ) -> np.ndarray:
     """Solve for the first axis's coefficients, given the profile along the second."""
     normal = basis.T @ ((weights @ other**2)[:, None] * basis)
-    return np.linalg.lstsq(normal, basis.T @ ((weights * power) @ other), rcond=None)[0]
+    normal.flat[:: len(normal) + 1] += 1e-13 * normal[0, 0] + 1e-300  # few bins may be usable
+    return np.linalg.solve(normal, basis.T @ ((weights * power) @ other))

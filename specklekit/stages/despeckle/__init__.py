@@ -5,7 +5,7 @@ A method is a row of `parameters.despeckle.METHODS`, which names a function in `
 
 import functools
 
-from specklekit.jobs.filtering import Design, filter_bands, noise_domain
+from specklekit.jobs.filtering import Design, Filtering, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.parameters.despeckle import METHODS, Despeckle
@@ -21,6 +21,14 @@ _IDLE = {
 
 def run(job: Job[Despeckle]) -> list[Report]:
     """Despeckle every band."""
+    design, domain, _ = filtering(job)
+    return (
+        filter_matrices(job, design) if job.source.matrices else filter_bands(job, design, domain)
+    )
+
+
+def filtering(job: Job[Despeckle]) -> Filtering:
+    """Choose the filter."""
     given, method = job.parameters, METHODS[job.parameters.method]
     for name, message in _IDLE.items():
         if name not in method.uses and getattr(given, name) != getattr(Despeckle, name):
@@ -29,8 +37,6 @@ def run(job: Job[Despeckle]) -> list[Report]:
     domain = noise_domain(
         job, speckle_given=given.speckle_std is not None, linear_given=bool(given.noise_std)
     )
-    if job.source.matrices:
-        return filter_matrices(job, design)
     if given.keep_mean and "keep_mean" in method.uses:
         design = designs.keeping_mean(design)
-    return filter_bands(job, design, domain)
+    return Filtering(design, domain)

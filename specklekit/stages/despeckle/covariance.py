@@ -5,7 +5,7 @@ import numpy as np
 from specklekit.image.band import Band
 from specklekit.image.bands.covariance import Matrix
 from specklekit.image.boxes import Box
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.filtering import Design, copy_band, preview, title
 from specklekit.jobs.job import Job, about, label_like
 from specklekit.jobs.mean_change import MeanChange
@@ -84,7 +84,7 @@ def _filter_matrix(
     changes = [MeanChange() for _ in matrix.diagonal]
 
     def work(box: Box) -> tuple[Box, np.ndarray]:
-        elements = matrix.read(box.grown(method.halo))
+        elements = matrix.read(box.grown(method.halo), around=True)
         results = method.jointly(elements, len(changes))
         for change, element, result in zip(changes, elements, results, strict=False):
             change.add(method.core(element), result)

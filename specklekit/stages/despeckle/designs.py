@@ -85,7 +85,8 @@ def keeping_mean(design: Design) -> Design:
 
     def restoring(band: Band) -> Designed:
         method, report = design(band)
-        level = float(abs(band.sampled_intensities()).mean(dtype=float))
+        sample = abs(band.sampled_intensities())
+        level = float(sample.mean(dtype=float)) if sample.size else 1.0
         return window.MeanKeeping(method, level), report
 
     return restoring

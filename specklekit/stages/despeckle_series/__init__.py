@@ -7,7 +7,7 @@ import numpy as np
 from specklekit.engine.disk_planes import Plane, Store, temporary_store
 from specklekit.image.scales import SCALE_TAG, from_intensity
 from specklekit.image.views import TrueGrid
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import Pair
@@ -33,7 +33,7 @@ def run(job: Job[DespeckleSeries]) -> list[Report]:
     means = job.image(given.mean, stack.grid, len(stack.series)) if given.mean else None
     for number, (name, dates) in enumerate(stack.series.items(), 1):
         plotted = bool(given.plot) and number == 1
-        with temporary_store(job.output if job.inputs else job.output.parent) as store:
+        with temporary_store(job.folder) as store:
             layers = layers_of(job, dates, store, stack.grid.shape)
             grid = layers[0].prepared.grid
             shape = grid.shape if grid else stack.grid.shape

@@ -15,10 +15,10 @@ from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
 from specklekit.image.scales import to_intensity
 from specklekit.image.source import Source
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.common_grid import common_grid
 from specklekit.jobs.filtering import copy_band, output_scale
-from specklekit.jobs.job import Job, label_like, lasting_tags
+from specklekit.jobs.job import Job, label_like
 from specklekit.jobs.reports import Report
 from specklekit.parameters.options import PathLike
 from specklekit.system.errors import DataError, UsageError
@@ -87,7 +87,7 @@ def from_files(job: Job) -> Stack:
     stack = Stack(grid, {}, [])
     for source, place, target in zip(sources, places, targets, strict=True):
         source.refuse_matrices(job.parameters.command)
-        writer = job.image(target, source.grid, len(source.bands), tags=lasting_tags(source.tags))
+        writer = job.image(target, source.grid, len(source.bands), source=source)
         names = _series_names(source, sources)
         for index, (band, name) in enumerate(zip(source.bands, names, strict=True), 1):
             report: Report = {"input": source.name, "output": target}

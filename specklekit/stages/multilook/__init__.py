@@ -5,7 +5,7 @@ from typing import cast
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
 from specklekit.image.scales import to_intensity
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.filtering import output_scale, title
 from specklekit.jobs.job import Job, about
 from specklekit.jobs.reports import Report

@@ -9,7 +9,7 @@ import numpy as np
 from specklekit.image.band import Band, Domain
 from specklekit.image.boxes import Box
 from specklekit.image.scales import Verdict, from_intensity
-from specklekit.io.writing.geotiff import ImageWriter
+from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.filtering import output_scale
 from specklekit.jobs.job import Job, label_like
 from specklekit.jobs.mean_change import MeanChange, Watched

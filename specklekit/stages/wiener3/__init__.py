@@ -7,7 +7,7 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
-from specklekit.jobs.filtering import filter_bands, preview, title
+from specklekit.jobs.filtering import Filtering, filter_bands, preview, title
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.jobs.sea import spectra
@@ -40,8 +40,13 @@ def run(job: Job[Wiener3]) -> list[Report]:
         from specklekit.plots.wiener3 import filtered_with_responses
 
         first = next(iter(designed.values()))
-        job.save(filtered_with_responses(*preview(job, job.images[0]), first, title(job)))
+        job.save(filtered_with_responses(*preview(job, next(iter(job.images))), first, title(job)))
     return reports
+
+
+def filtering(job: Job[Wiener3]) -> Filtering:
+    """Choose the filter, for an array."""
+    return Filtering(lambda band: _design(job, band, {}), "stored")
 
 
 def _design(
@@ -98,7 +103,7 @@ def _gain_for_power(job: Job[Wiener3], band: Band, raw: PredictiveFilter) -> flo
     """Filter the whole band once to find its variance, for no spectrum foretells the borders'."""
 
     def work(box: Box) -> np.ndarray:
-        return raw.moments(band.read(box.grown(raw.halo), "stored"))
+        return raw.moments(band.read(box.grown(raw.halo), "stored", around=True))
 
     parts = job.engine.scan(
         band.shape,

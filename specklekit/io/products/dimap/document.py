@@ -5,7 +5,6 @@ import html
 import math
 import re
 import threading
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +20,7 @@ from specklekit.io.gdal.paths import locate
 from specklekit.io.products import dimap
 from specklekit.io.products.xml import XML_BYTES, Node, parse_xml
 from specklekit.system.errors import DataError
+from specklekit.system.host import ignoring
 
 _SOURCES = b"<Dataset_Sources"
 
@@ -94,7 +94,7 @@ class Document:
             if not location.path.resolve().is_relative_to(folder):
                 raise outside
         try:
-            with warnings.catch_warnings(action="ignore"), rasterio.Env(GDAL_PAM_ENABLED="NO"):
+            with ignoring(), rasterio.Env(GDAL_PAM_ENABLED="NO"):
                 dataset = DatasetReader(location.gdal_name, driver=["ENVI"], sharing=False)
         except RasterioError as error:
             raise DataError(f"{label}: cannot be read: {cause(error)}") from error

@@ -3,6 +3,8 @@
 import contextlib
 import posixpath
 import re
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +15,13 @@ from rasterio.crs import CRS
 from specklekit.image.acquisition import Axis
 from specklekit.image.geolocation import pixel_geometries
 from specklekit.image.grid import Grid
+from specklekit.image.sensor import Sensor
 from specklekit.io.gdal.opening import check_size
 from specklekit.io.products.base import Image, Product, Request
 from specklekit.io.products.hdf5 import Group, opened
 from specklekit.io.products.nisar import find_product, images
 from specklekit.io.products.tags import product_tags
+from specklekit.methods.geocoding.orbit import Orbit
 from specklekit.system.errors import DataError
 
 _CONTROL_POINTS = 21  # a side, at most
@@ -98,12 +102,39 @@ def _in_slant_range(
         result.warnings.append(
             f"is not georeferenced, as{str(error).removeprefix(product.name)[1:]}"
         )
+    with contextlib.suppress(DataError):  # its control points may still place it
+        result.grid = replace(result.grid, sensor=_sensor(product, times, ranges))
     along = group.positive("sceneCenterAlongTrackSpacing")
     if along and (across := group.positive("sceneCenterGroundRangeSpacing")):
         columns, stretch = _range_stretch(result.grid)
         for channel in channels:
             channel.spacing = lambda _, at: (along, across * float(np.interp(at, columns, stretch)))
     return result
+
+
+def _sensor(product: Group, times: np.ndarray, ranges: np.ndarray) -> Sensor:
+    about = Group(product.file, product.name, posixpath.dirname(product.path)) / "identification"
+    if (side := (about.text("lookDirection") or "").lower()) not in ("left", "right"):
+        raise about.fault("lookDirection", "is missing")
+    positions = product.numbers("metadata/orbit/position", 2)
+    if positions.shape[1] != 3 or not (abs(positions) < 1e8).all():
+        raise product.fault("metadata/orbit/position", "holds no positions")
+    own, image = (
+        _epoch(product, path) for path in ("metadata/orbit/time", "swaths/zeroDopplerTime")
+    )
+    late = (own - image).total_seconds() if own and image else 0.0
+    seconds = product.axis("metadata/orbit/time", len(positions)) + late - times[0]
+    orbit = Orbit.fit(seconds, positions, (0, times[-1] - times[0]), side == "right")
+    return Sensor(orbit, _step(times), _step(ranges), float(ranges[0]))
+
+
+def _epoch(product: Group, path: str) -> datetime | None:
+    """Return the time that an axis counts its seconds from."""
+    found = product.dataset(path)
+    units = "" if found is None else str(found.attrs.get("units"))
+    if start := re.search(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?", units):
+        return datetime.fromisoformat(start[0])
+    return None
 
 
 def _range_stretch(grid: Grid) -> tuple[np.ndarray, list[float]]:

@@ -32,7 +32,7 @@ class Geolocation:
     """Ties an image to the ground. `origins` are the first pixels of its swaths."""
 
     def __init__(self, shape: Pair, origins: dict[Annotation, Pair]):
-        self._shape = shape
+        self._shape, self.first = shape, next(iter(origins.items()))
         swaths = {a.swath: (a, origin) for a, origin in origins.items()}  # one polarisation will do
         grids = (_read(annotation, origin) for annotation, origin in swaths.values())
         self._grids = sorted(grids, key=lambda grid: grid.columns.min())

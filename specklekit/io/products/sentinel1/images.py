@@ -130,7 +130,7 @@ class Burst(Image):
         return part.shifted((self._timing.line, 0))
 
     def _pixels(self, part: Box) -> np.ndarray:
-        values = self._swath.measurement.read(self._in_tiff(part)).astype(np.complex64, copy=False)
+        values = self._swath.read(self._in_tiff(part))
         first, last = (v[part.row : part.bottom] for v in (self._timing.first, self._timing.last))
         if first.min() < 0 or first.max() > part.column or last.min() < part.right - 1:
             columns, first, last = np.arange(part.column, part.right), first[:, None], last[:, None]

@@ -4,7 +4,6 @@ import contextlib
 import io
 import math
 import threading
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +17,7 @@ from specklekit.image.boxes import Box
 from specklekit.io.gdal.opening import cause, pixel_bytes
 from specklekit.io.products.sentinel1.archive import Contents
 from specklekit.system.errors import DataError
+from specklekit.system.host import ignoring
 
 _NAME = "measurement.tiff"
 _BLOCK_BYTES = 2 << 30
@@ -29,7 +29,7 @@ class Measurement:
     def __init__(self, contents: Contents, file: str, resources: contextlib.ExitStack):
         self.name, self._lock = contents.label(file), threading.Lock()
         with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            ignoring(NotGeoreferencedWarning),
             self._explained(),
         ):
             self._stream = _Stream(resources.enter_context(contents.open(file)))

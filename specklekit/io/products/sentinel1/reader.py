@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from specklekit.io.products.sentinel1.catalogue import Catalogue
 from specklekit.io.products.sentinel1.geolocation import Geolocation
 from specklekit.io.products.sentinel1.images import Joined, Stored
 from specklekit.io.products.sentinel1.measurement import Measurement
+from specklekit.io.products.sentinel1.sensor import read_sensor
 from specklekit.io.products.tags import iso, product_tags
 from specklekit.io.products.xml import Node
 from specklekit.system.errors import DataError
@@ -52,6 +54,8 @@ def open_product(path: Path, request: Request) -> Product:
         annotations = [image.annotation for image in stored] or list(tiffs)
         images, location = _lay_out(request, annotations, stored)
         grid, facts = location.grid(), description.describe(contents.title, manifest, annotations)
+        with contextlib.suppress(DataError):  # its control points can still place it
+            grid = replace(grid, sensor=read_sensor(*location.first, grid.shape[0]))
         facts |= _part_facts(request, annotations[0])
         if request.describing:
             facts |= {"size": grid.shape} | description.noise_facts(annotations) | listed

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -15,12 +16,14 @@ from specklekit.image.acquisition import Axis
 from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
 from specklekit.image.missing import zero_fill
+from specklekit.image.sensor import Sensor
 from specklekit.io.gdal import opening
 from specklekit.io.products.base import Image, Product, Request
 from specklekit.io.products.raw_file import RawFile
 from specklekit.io.products.sicd.nitf import Nitf, Segment
 from specklekit.io.products.tags import iso, product_tags
 from specklekit.io.products.xml import Node, check_size, parse_xml
+from specklekit.methods.geocoding.orbit import Orbit
 from specklekit.system.errors import DataError
 
 #: The type of each of a pixel's two parts, and rasterio's name for the whole.
@@ -34,6 +37,7 @@ _SCALE_FACTORS = {
     "beta0": "BetaZeroSFPoly",
     "gamma0": "GammaZeroSFPoly",
 }
+_SPARE = 5.0  # seconds of orbit on each side of the image
 _ORDER = 32  # far above that of any real polynomial
 
 
@@ -52,8 +56,11 @@ def open_product(path: Path, request: Request) -> Product:
         image = _Pixels(root, file, nitf.images)
         spacing = image.ground_spacing(image.shape[0] / 2, 0)
         facts = _facts(root, image)
+        grid = _grid(root, image.shape, spacing)
+        with contextlib.suppress(DataError):  # its corners may still place it
+            grid = replace(grid, sensor=image.sensor())
         return Product(
-            _grid(root, image.shape, spacing),
+            grid,
             [image],
             image.dtype,
             facts,
@@ -104,6 +111,28 @@ class _Pixels(Image):
             sine = min(sine / max(1 + further, 0.1), 0.9999)
         twist = math.radians(root.number("SCPCOA/TwistAng", -89.9, 89.9))
         return rows / math.sqrt(1 - sine**2), columns / math.cos(twist)
+
+    def sensor(self) -> Sensor:
+        """Only an image that is formed at closest approach is one of zero Doppler."""
+        root, (rows, columns) = self._root, self._steps
+        if root.get("Grid/Type") != "RGZERO":
+            raise root.fault("Grid/Type", "is not RGZERO")
+        closest = _series(root.child("RMA/INCA/TimeCAPoly"))
+        along = (self._origin[1] + np.linspace(0, max(self.shape[1] - 1, 1), 3)) * columns
+        first, middle, last = polynomial.polyval(along, closest)
+        interval = float(last - first) / max(self.shape[1] - 1, 1)
+        if not abs(first + last - 2 * middle) < 0.1 * abs(interval) < 1:
+            raise root.fault("TimeCAPoly", "is not even in time")
+        times = np.linspace(min(first, last) - _SPARE, max(first, last) + _SPARE, 32)
+        path = [
+            polynomial.polyval(times, _series(root.child(f"Position/ARPPoly/{a}"))) for a in "XYZ"
+        ]
+        if not (abs(np.array(path)) < 1e8).all():
+            raise root.fault("ARPPoly", "leaves the Earth")
+        right = root.text("SCPCOA/SideOfTrack") == "R"
+        orbit = Orbit.fit(times - first, np.transpose(path), (0, last - first), right)
+        near = root.number("RMA/INCA/R_CA_SCP", 1) + self._origin[0] * rows
+        return Sensor(orbit, interval, rows, near, range_axis=0)
 
     def read(self, box: Box) -> np.ndarray:
         return zero_fill.read_without_fill(self._stored, box, self.shape)
@@ -185,6 +214,14 @@ def _coefficients(node: Node) -> np.ndarray:
     return coefficients
 
 
+def _series(node: Node) -> np.ndarray:
+    """Return the coefficients of a polynomial in one variable."""
+    terms = np.zeros(_ORDER + 1)
+    for term in node.all("Coef"):
+        terms[_index(term, "exponent1", _ORDER)] = term.number(".")
+    return terms
+
+
 def _amplitude_table(data: Node) -> np.ndarray:
     table = np.arange(256, dtype=np.float32)
     for entry in data.all("AmpTable/Amplitude"):
@@ -223,7 +260,8 @@ def _grid(root: Node, shape: tuple[int, int], spacing: tuple[float, float]) -> G
         return Grid(shape)
     bottom, right = shape[0] - 0.5, shape[1] - 0.5
     pixels = {"1": (0.5, 0.5), "2": (0.5, right), "3": (bottom, right), "4": (bottom, 0.5)}
-    gcps = tuple(GroundControlPoint(*pixels[key], *corners[key], id=key) for key in pixels)
+    height = root.number("GeoData/SCP/LLH/HAE") if root.get("GeoData/SCP/LLH/HAE") else 0.0
+    gcps = tuple(GroundControlPoint(*pixels[key], *corners[key], height, id=key) for key in pixels)
     grid = Grid(shape, crs=CRS.from_epsg(4326), gcps=gcps)
     (found,) = geolocation.pixel_geometries(
         grid, np.array([bottom / 2]), np.array([right / 2]), None

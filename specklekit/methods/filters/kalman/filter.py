@@ -45,7 +45,7 @@ class BlockKalman(BlockFilter):
         #: The image model that the filter starts from.
         self.model = self._preset.model
         #: Told of each cell: where it lies, how many valid pixels it has, and its last model.
-        self.on_model: Callable[[Pair, int, Model], None] = lambda *_: None
+        self.on_model: Callable[[Pair, int, Model], None] | None = None
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         shape = self.core(padded).shape
@@ -59,7 +59,8 @@ class BlockKalman(BlockFilter):
                     corner = origin[0] + top - rows, origin[1] + left - columns
                     estimate, model = self._cell(cell, corner)
                     part[...] = self.core(estimate)
-                    self.on_model(corner, int(pixels), model)
+                    if self.on_model:
+                        self.on_model(corner, int(pixels), model)
                 else:
                     part[...] = np.nan
         return result

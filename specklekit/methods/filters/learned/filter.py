@@ -22,11 +22,14 @@ class Learned(BlockFilter):
 
     halo = (network.REACH + 2 * _FILL_DEPTH,) * 2
     step = (network.LATTICE,) * 2
-    block = (768, 1024)
-    bytes_per_pixel = 210
+    block = (688, 832)
+    bytes_per_pixel = 150
 
-    def __init__(self, speckle: Speckle, shape: Pair):
-        self.speckle, self.shape = speckle, shape
+    def __init__(self, speckle: Speckle, shape: Pair, corner: Pair = (0, 0)):
+        self.speckle, self.shape, self._corner = speckle, shape, corner
+
+    def within(self, scene: tuple[int, int, int, int]) -> "Learned":
+        return Learned(self.speckle, scene[2:], scene[:2])
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         return self.estimate(padded, origin, self.speckle.looks)
@@ -40,8 +43,10 @@ class Learned(BlockFilter):
         seen = _inside(padded, 2 * _FILL_DEPTH)
         told = _inside(looks, 2 * _FILL_DEPTH) if isinstance(looks, np.ndarray) else looks
         rows, columns = (
-            slice(max(network.REACH - first, 0), network.REACH - first + side)
-            for first, side in zip(origin, self.shape, strict=True)
+            slice(max(first - first % network.LATTICE, 0), first + side)
+            for first, side in zip(
+                network.REACH + np.subtract(self._corner, origin), self.shape, strict=True
+            )
         )
         result = network.estimate(seen, told, self.speckle.neighbour_correlation, (rows, columns))
         near = _inside(padded, Learned.halo[0] - _WINDOW // 2)

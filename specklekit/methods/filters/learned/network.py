@@ -1,21 +1,22 @@
 """Running the shipped network. `scripts/training` defines it, and makes its weights."""
 
 import functools
-import os
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from specklekit.system.host import variable_set
+
 #: The network halves its grid three times, so its result repeats only at multiples of this.
 LATTICE = 8
 #: Pixels on each side of a cell of that lattice that reach its result.
-REACH = 104
+REACH = 112
 #: The speckle that it was trained on: looks, and the correlation of neighbours.
 FEWEST_LOOKS, MOST_LOOKS = 0.8, 32.0
 MOST_CORRELATION = 0.85
 
-_RIM = 32  # the graph itself drops this much of the reach
+_RIM = 40  # the graph itself drops this much of the reach
 _MISSING = -1.0
 
 
@@ -65,7 +66,11 @@ def _needed(scene: slice, length: int) -> slice:
 def _session() -> Any:
     """Return the one session, which the engine's threads call at once."""
     # Without this, onnxruntime stores a device identifier and reports its use to its maker.
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    with variable_set("ORT_DISABLE_TELEMETRY", "1"):
+        return _started()
+
+
+def _started() -> Any:
     import onnxruntime  # slow to import, and no other filter needs it
 
     onnxruntime.disable_telemetry_events()

@@ -198,6 +198,9 @@ class PredictiveFilter(BlockFilter):
         self.block = down, across
         self._responses = functools.lru_cache(4)(self._make_responses)
 
+    def __reduce__(self) -> tuple:
+        return type(self), (self.kernel, self.deviations)
+
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         result = self._waves(padded) * np.float32(self.deviations.unit)
         result += np.float32(self.deviations.mean)

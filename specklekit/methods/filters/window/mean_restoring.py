@@ -15,6 +15,9 @@ class MeanKeeping(BlockFilter):
         self.step, self.block = method.step, method.block
         self.bytes_per_pixel = method.bytes_per_pixel + 24
 
+    def within(self, scene: tuple[int, int, int, int]) -> "MeanKeeping":
+        return MeanKeeping(self.method.within(scene), self.level)
+
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         corner = origin[0] - REACH, origin[1] - REACH
         observed = self.method.core(padded).copy()

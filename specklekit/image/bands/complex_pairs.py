@@ -7,7 +7,7 @@ import numpy as np
 from specklekit.image.band import Band
 from specklekit.image.bands.band_names import names_interferogram, part_and_stem
 from specklekit.image.boxes import Box
-from specklekit.io.gdal.band import DatasetBand
+from specklekit.image.stored_band import StoredBand
 
 
 class PolarBand(Band):
@@ -18,6 +18,7 @@ class PolarBand(Band):
     def __init__(self, magnitude: Band, phase: Band, turn: float):
         """`turn` is a full circle in the phase's unit."""
         super().__init__(magnitude.number, magnitude.name, magnitude.shape)
+        self.lie_with(magnitude)
         self.description = part_and_stem(magnitude.description)[1] or None
         self.tags, self.file_tags = magnitude.tags, magnitude.file_tags
         self._magnitude, self._phase, self._radians = magnitude, phase, np.float32(2 * np.pi / turn)
@@ -26,8 +27,8 @@ class PolarBand(Band):
         self.warnings += magnitude.warnings + ([f"{doubt}; set --scale"] if doubt else [])
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
-        amplitude = np.sqrt(np.maximum(self._magnitude.read(box, "intensity"), 0))
-        phase = self._phase.read(box, "stored") * self._radians
+        amplitude = np.sqrt(np.maximum(self._magnitude.read(box, "intensity", around=True), 0))
+        phase = self._phase.read(box, "stored", around=True) * self._radians
         values.real, values.imag = amplitude * np.cos(phase), amplitude * np.sin(phase)
 
 
@@ -36,7 +37,7 @@ def joined_pairs(bands: Sequence[Band]) -> list[Band]:
     result = list(bands)
     bands = [band for band in bands if not names_interferogram(band.description)]
     for first, second in _named(bands, "real", "imaginary"):
-        if isinstance(first, DatasetBand) and isinstance(second, DatasetBand):
+        if isinstance(first, StoredBand) and isinstance(second, StoredBand):
             result[result.index(first)] = joined = first.with_quadrature(second)
             joined.description = part_and_stem(first.description)[1] or None
             result.remove(second)

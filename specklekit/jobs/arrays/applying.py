@@ -2,20 +2,19 @@
 
 import csv
 import dataclasses
-import os
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import rasterio
 from numpy.typing import ArrayLike
-from rasterio.errors import NotGeoreferencedWarning
 
-from specklekit.jobs.execution import execute
+from specklekit.image.array_source import NamedArray
+from specklekit.io.writing.image_writer import ArrayWriter
+from specklekit.jobs.arrays.layout import check_image
+from specklekit.jobs.execution import carry_out
 from specklekit.jobs.reports import Report
-from specklekit.parameters.base import ReadsImage, Stage, paired_arrays
+from specklekit.parameters.base import GEOTIFF, ReadsImage, Stage, paired_arrays
 from specklekit.system.errors import UsageError
 from specklekit.system.temp_folders import scratch_folder
 
@@ -30,8 +29,8 @@ class Result(NamedTuple):
 def apply(stage: Stage, image: ArrayLike) -> Result:
     """Run a stage on an array.
 
-    The array takes the same way as a file, through the temporary folder, so the result is the
-    command's to the last bit.
+    The array is measured and filtered as a file is, so the result is the command's. For many arrays
+    of one kind, `prepare` is faster, and treats them all alike.
 
     Parameters
     ----------
@@ -56,27 +55,20 @@ def apply(stage: Stage, image: ArrayLike) -> Result:
         raise UsageError(
             f"apply needs a parameter set that reads an image, such as Bkf(), not {stage!r}"
         )
-    others = paired_arrays(stage)
-    with (
-        scratch_folder(Path(tempfile.gettempdir())) as folder,
-        warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-    ):
-        source = _write(folder / "array.tif", image)
-        files: dict[str, Any] = {n: _write(folder / f"{n}.tif", v) for n, v in others.items()}
-        output = folder / f"result{stage.formats[0]}" if stage.formats else None
-        report = execute(dataclasses.replace(stage, **files), source, output, "the array")
-        values = _read(output) if output else np.empty(0, np.float32)
-    report["parameters"] |= dict.fromkeys(others)
-    report["warnings"] = [text.replace(f"{folder}{os.sep}", "") for text in report["warnings"]]
+    others: dict[str, Any] = {n: _named(n, v) for n, v in paired_arrays(stage).items()}
+    stage, source = dataclasses.replace(stage, **others), _named("the array", image)
+    if stage.formats and stage.formats[0] not in GEOTIFF:
+        with scratch_folder(Path(tempfile.gettempdir())) as folder:
+            report, _ = carry_out(stage, source, folder / "result.csv", source.name)
+            values = _table(folder / "result.csv")
+    else:
+        output = "the result.tif" if stage.formats else None
+        report, job = carry_out(stage, source, output, source.name, in_memory=True)
+        written = [image.final for image in job.images]
+        arrays = (image.values for image in written if isinstance(image, ArrayWriter))
+        values = next(arrays, np.empty(0, np.float32))
     single = np.ndim(image) == 2 and values.ndim == 3 and len(values) == 1
     return Result(values[0] if single else values, report | {"input": None, "output": None})
-
-
-def _read(path: Path) -> np.ndarray:
-    if path.suffix == ".csv":
-        return _table(path)
-    with rasterio.open(path) as result:
-        return result.read()
 
 
 def _table(path: Path) -> np.ndarray:
@@ -93,19 +85,10 @@ def _table(path: Path) -> np.ndarray:
     return np.array(list(zip(*columns, strict=True)), kinds)
 
 
-def _write(path: Path, image: ArrayLike) -> Path:
-    values: np.ma.MaskedArray = np.ma.asanyarray(image)
-    if values.ndim not in (2, 3) or not values.size or values.dtype.kind not in "iufc":
-        raise UsageError("an image is a 2-D array of numbers, or a stack of them")
-    stack = values.reshape(-1, *values.shape[-2:])
-    integer = stack.dtype.kind in "iu"
-    dtype = stack.dtype.name if integer else "complex64" if stack.dtype.kind == "c" else "float32"
-    count, height, width = stack.shape
-    layout = {"count": count, "height": height, "width": width, "photometric": "minisblack"}
-    with rasterio.open(path, "w", driver="GTiff", dtype=dtype, **layout) as dataset:
-        dataset.write(
-            stack.data.astype(dtype) if integer else np.ma.filled(stack.astype(dtype), np.nan)
-        )
-        if integer and np.ma.is_masked(stack):
-            dataset.write_mask(~np.ma.getmaskarray(stack).any(axis=0))
-    return path
+def _named(name: str, image: ArrayLike) -> NamedArray:
+    values = image if np.ma.isMaskedArray(image) else np.asarray(image)
+    assert isinstance(values, np.ndarray)
+    if values.ndim > 3:
+        raise UsageError("an image is a 2-D array of numbers, or a stack of them; see prepare")
+    check_image(values)
+    return NamedArray(name, list(values.reshape(-1, *values.shape[-2:])))

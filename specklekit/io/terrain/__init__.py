@@ -1,0 +1,1 @@
+"""Height models and the geoid."""

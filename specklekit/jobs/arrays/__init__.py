@@ -1,0 +1,1 @@
+"""Stages on arrays in memory, and on lazy ones."""

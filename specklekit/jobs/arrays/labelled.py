@@ -1,0 +1,121 @@
+"""The images within whatever a caller hands over, and a result of the same kind."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from specklekit.image.bands.band_names import names_auxiliary
+from specklekit.jobs.arrays.layout import check_image, is_a, named_axes
+from specklekit.system.errors import UsageError
+
+#: In the encoding of what `open` returns, which indexing keeps and arithmetic drops: its scale.
+OPENED = "specklekit_scale"
+_STORAGE = ("_FillValue", "missing_value", "nodata", "scale_factor", "add_offset", "dtype")
+_STALE = ("valid_range", "valid_min", "valid_max", "rasterio_dtype", "nodatavals", *_STORAGE)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A numpy or dask array whose last two axes are an image's.
+
+    Attributes
+    ----------
+    labels
+        For each other axis, what tells its planes apart.
+    scale
+        That of values which `open` has read, and in which it has marked all that is missing.
+    """
+
+    values: Any
+    labels: tuple[tuple[Hashable, ...], ...]
+    name: str | None = None
+    nodata: float | None = None
+    packing: tuple[float, ...] | None = None
+    scale: str | None = None
+
+    @classmethod
+    def of(cls, image: Any) -> "Stack":
+        if not is_a(image, "xarray", "DataArray"):
+            known = is_a(image, "dask.array", "Array") or np.ma.isMaskedArray(image)
+            check_image(values := image if known else np.asarray(image))
+            return cls(values, tuple(tuple(range(size)) for size in values.shape[:-2]))
+        image, attrs = _image_last(image), image.attrs
+        check_image(image)
+        marks = (attrs.get(key) for key in _STORAGE[:3])
+        nodata = next((float(mark) for mark in marks if np.isscalar(mark)), math.nan)  # type: ignore[arg-type]
+        packing = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
+        return cls(
+            image.data,
+            tuple(tuple(image[dim].values.tolist()) for dim in image.dims[:-2]),
+            None if image.name is None else str(image.name),
+            None if math.isnan(nodata) else nodata,
+            None if packing == (1, 0) else packing,
+            image.encoding.get(OPENED),
+        )
+
+    @property
+    def is_lazy(self) -> bool:
+        return is_a(self.values, "dask.array", "Array")
+
+    def key(self, place: tuple[int, ...]) -> tuple[Hashable, ...]:
+        """Return the labels of a plane."""
+        return tuple(labels[k] for labels, k in zip(self.labels, place, strict=True))
+
+
+def stacks_in(image: Any) -> list[Stack]:
+    """Return the one stack of an array, or those of a dataset's radar images."""
+    if is_a(image, "xarray", "Dataset"):
+        return [Stack.of(image[name]) for name in _radar_variables(image)]
+    return [Stack.of(image)]
+
+
+def with_results(image: Any, work: Callable[[Stack], tuple[Any, str | None]]) -> Any:
+    """Return what `image` is, with new values. `work` gives those, and their scale if it is new."""
+    if is_a(image, "xarray", "Dataset"):
+        return image.assign(
+            {name: with_results(image[name], work) for name in _radar_variables(image)}
+        )
+    values, scale = work(stack := Stack.of(image))
+    if np.ma.isMaskedArray(getattr(stack.values, "_meta", stack.values)):
+        values = (
+            values.map_blocks(np.ma.masked_invalid)
+            if stack.is_lazy
+            else np.ma.masked_invalid(values)
+        )
+    if not is_a(image, "xarray", "DataArray"):
+        return values
+    result = _image_last(image).copy(deep=False, data=values).transpose(*image.dims)
+    for labels in (result.attrs, result.encoding):
+        for key in [key for key in labels if key in _STALE or str(key).startswith("STATISTICS_")]:
+            del labels[key]
+    result.encoding |= {"_FillValue": np.nan, OPENED: scale or stack.scale}
+    if scale:
+        result.attrs.pop("units", None)
+        result.attrs |= scale_attributes(scale)
+    return result
+
+
+def scale_attributes(scale: str) -> dict[str, str]:
+    """Return the attributes that tell a reader, and a plot, what values are."""
+    return {"scale": scale} | ({"units": "dB"} if scale == "db" else {})
+
+
+def _image_last(image: Any) -> Any:
+    return image.transpose(..., *axes) if (axes := named_axes(image.dims)) else image
+
+
+def _radar_variables(dataset: Any) -> list[Hashable]:
+    """Angles, masks and all that has no rows and columns are passed on as they are."""
+    axes = set(named_axes(tuple(dataset.dims)) or ())
+    names = [
+        name
+        for name, variable in dataset.data_vars.items()
+        if variable.ndim >= 2 and variable.dtype.kind in "iufc" and axes <= set(variable.dims)
+        if not names_auxiliary(str(name))
+    ]
+    if not names:
+        raise UsageError("the dataset has no variable that is a radar image")
+    return names

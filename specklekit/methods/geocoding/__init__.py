@@ -1,0 +1,1 @@
+"""From the ground to a radar image: orbits, terrain and resampling."""
