@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from specklekit.parameters.acf import Acf
     from specklekit.parameters.bkf import Bkf
     from specklekit.parameters.calibrate import Calibrate
+    from specklekit.parameters.change import Change
     from specklekit.parameters.compare import Compare
     from specklekit.parameters.cross_spectrum import CrossSpectrum
     from specklekit.parameters.debias_spectrum import DebiasSpectrum
@@ -37,6 +38,7 @@ __all__ = [
     "Acf",
     "Bkf",
     "Calibrate",
+    "Change",
     "Compare",
     "CrossSpectrum",
     "DataError",

@@ -24,6 +24,7 @@ CALLS = {
     "acf": ("sea", {"max_lag": 8}),
     "bkf": ("sea", {"looks": 3}),
     "calibrate": ("product", {"output_scale": "db"}),
+    "change": ("dates", {"size": 5}),
     "compare": ("sea", {"noisy": "in.tif"}),
     "cross-spectrum": ("complex", {"segment": 32}),
     "debias-spectrum": ("sea", {"segment": 32}),

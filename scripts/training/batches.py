@@ -7,23 +7,27 @@ import numpy as np
 import torch
 from canvas import SIDE
 from scenes import Scene, generate
-from sensor import as_measured, observe
+from scipy import fft, ndimage
+from sensor import Observation, as_measured, observe
 
 _TRAINING, _VALIDATION, _SENSOR = range(3)  # separate streams of random numbers
 _POOL = 600  # scenes in use at one time
 _STEPS_PER_SCENE = 2
-_CALM_WEIGHT = 3.0  # errors on calm water are small, but they are the ones that people see
+# Errors on featureless ground are small, but they are the ones that people take for structure.
+_WEIGHTS = {"calm": 2.0, "rough": 2.0}
 
 _pooled = lru_cache(maxsize=3 * _POOL)(generate)
 
 
 class Batch(NamedTuple):
-    """Images as (batch, 1, side, side), their speckle as (batch, 3, 1, 1), and their weights."""
+    """Images as (batch, 1, side, side), their speckle as (batch, 3, 1, 1), and two numbers each."""
 
     intensity: torch.Tensor
     truth: torch.Tensor
+    linear: torch.Tensor  # on lineless ground, the logarithm of what a Wiener filter makes of it
     speckle: torch.Tensor
     weight: torch.Tensor
+    lineless: torch.Tensor
 
 
 def training_batch(seed: int, step: int, count: int, side: int) -> Batch:
@@ -33,7 +37,7 @@ def training_batch(seed: int, step: int, count: int, side: int) -> Batch:
     return _batch([_pooled((seed, _TRAINING, int(number))) for number in numbers], side, rng)
 
 
-def validation_batches(count: int = 96) -> list[tuple[str, Batch]]:
+def validation_batches(count: int = 160) -> list[tuple[str, Batch]]:
     """Return scenes that no run trains on, each with its kind."""
     rng = np.random.default_rng((0, _VALIDATION))
     scenes = (generate((0, _VALIDATION, number + 1)) for number in range(count))
@@ -51,7 +55,23 @@ def _batch(scenes: list[Scene], side: int, rng: np.random.Generator) -> Batch:
         )
         seen = observe(reflectivity, scatterers, rng)
         speckle = as_measured(seen.speckle, rng)
-        weight = speckle[0] ** 0.35 * (_CALM_WEIGHT if scene.kind == "calm" else 1)
+        weight = speckle[0] ** 0.35 * _WEIGHTS.get(scene.kind, 1)
         planes = np.reshape(speckle, (3, 1, 1))
-        samples.append((seen.intensity[None], seen.truth[None], planes, weight))
+        linear = _wiener(seen) if scene.lineless else np.zeros_like(seen.truth)
+        images = seen.intensity[None], seen.truth[None], linear[None]
+        samples.append((*images, planes, weight, scene.lineless))
     return Batch(*(torch.from_numpy(np.array(a, np.float32)) for a in zip(*samples, strict=True)))
+
+
+def _wiener(seen: Observation) -> np.ndarray:
+    """Filter the amplitude with the true isotropic spectra; return the logarithm of its square."""
+    noisy, clean = np.sqrt(seen.intensity), np.sqrt(seen.truth)
+    level = noisy.mean()
+    observed, signal = (fft.dctn(a / a.mean() - 1, norm="ortho") for a in (noisy, clean))
+    ring = np.hypot(*np.indices(noisy.shape)).round().astype(int)
+    ground, speckle = (
+        ndimage.gaussian_filter1d(np.bincount(ring.ravel(), part.ravel() ** 2), 2)
+        for part in (signal, observed - signal)
+    )
+    relief = fft.idctn(observed * (ground / (ground + speckle))[ring], norm="ortho")
+    return 2 * np.log(level * np.maximum(1 + relief, 0.1))

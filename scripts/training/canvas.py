@@ -18,9 +18,10 @@ class Canvas:
         self.rng = rng
         self.amplitude = np.ones((SIDE, SIDE), np.float32)
         self.scatterers = np.zeros((SIDE, SIDE), np.complex64)
-        # What people build is mostly parallel or perpendicular, and often so to the image's axes.
-        self.grain = rng.uniform(0, np.pi) if rng.random() < 0.7 else rng.normal(0, 0.05)
+        # What people build is mostly parallel or perpendicular, but not to the image's axes.
+        self.grain = rng.uniform(0, np.pi)
         self.order = rng.uniform(0.2, 1)
+        self.isotropic = True  # until something with an edge or a direction is put on it
         self._rows, self._columns = ROWS, COLUMNS
         if rng.random() < 0.45:
             bend, slope = self.between(0.5, 5), rng.uniform(3.2, 5)
@@ -54,11 +55,13 @@ class Canvas:
 
     def paint(self, box: Box, depth: np.ndarray, amplitude: np.ndarray | float) -> None:
         """Cover the pixels that lie `depth` inside a shape; those on its edge are mixed."""
+        self.isotropic = False
         under = self.amplitude[box]
         under += np.clip(depth + 0.5, 0, 1) * (amplitude - under)
 
     def scatter(self, positions: np.ndarray, decibels: np.ndarray) -> None:
         """Put steady scatterers of random phase this far above the ground."""
+        self.isotropic = False
         inside = ((positions >= 0) & (positions < SIDE)).all(axis=1)
         at = tuple(positions[inside].astype(int).T)
         phase = np.exp(2j * np.pi * self.rng.random(inside.sum()))
@@ -68,6 +71,11 @@ class Canvas:
         """Return a field of unit variance whose power falls as wavenumber to the `slope`."""
         along, across = self._wavenumbers(self.direction())
         return self._field(((along * stretch) ** 2 + across**2 + SIDE**-2) ** (-float(slope) / 4))
+
+    def bumps(self, width: float, stretch: float = 1) -> np.ndarray:
+        """Return white noise blurred by a Gaussian of `width` pixels, with unit variance."""
+        along, across = self._wavenumbers(self.direction())
+        return self._field(np.exp(-2 * (np.pi * width) ** 2 * ((along * stretch) ** 2 + across**2)))
 
     def waves(self, wavelength: float, spread: float) -> np.ndarray:
         """Return a train of waves of unit variance; `spread` is its relative bandwidth."""

@@ -1,4 +1,4 @@
-"""Writing the trained network as the ONNX file that ships in the package."""
+"""Writing the trained network as the ONNX file that ships, with eight bits in its inner layers."""
 
 import io
 import warnings
@@ -6,9 +6,14 @@ from pathlib import Path
 
 import onnx
 import torch
+from batches import training_batch
 from network import Despeckler
+from onnxruntime import quantization
 
-_RIM = 32  # pixels on each side that only the local level needs
+_RIM = 40  # pixels on each side that only the local level and the roughness need
+_NAMES = "intensity", "speckle", "estimate"
+_CALIBRATION_SCENES = 150
+_COVERED = 99.999  # percent of a layer's values; the rest saturate
 
 
 class _Inference(torch.nn.Module):
@@ -22,21 +27,58 @@ class _Inference(torch.nn.Module):
         return self.network(intensity, speckle, _RIM)
 
 
-def export(network: Despeckler, path: Path) -> None:
+class _Scenes(quantization.CalibrationDataReader):
+    """The generated scenes from which each layer's range is taken."""
+
+    def __init__(self) -> None:
+        self._batches = (training_batch(0, 1200 * n, 1, 160) for n in range(_CALIBRATION_SCENES))
+
+    def get_next(self) -> dict | None:
+        batch = next(self._batches, None)
+        return batch and {"intensity": batch.intensity.numpy(), "speckle": batch.speckle.numpy()}
+
+
+def export(network: Despeckler, path: Path, command: str) -> None:
     """Write a graph that takes a block of any size, in multiples of 8 pixels."""
-    names = "intensity", "speckle", "estimate"
     written = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # the tracing exporter is deprecated, but plain
         torch.onnx.export(
             _Inference(network).eval(),
-            (torch.ones(1, 1, 128, 128), torch.ones(1, 3, 32, 32)),
+            (torch.ones(1, 1, 144, 144), torch.ones(1, 3, 32, 32)),
             written,
-            input_names=names[:2],
-            output_names=names[2:],
-            dynamic_axes={name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in names},
+            input_names=_NAMES[:2],
+            output_names=_NAMES[2:],
+            dynamic_axes={name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in _NAMES},
             opset_version=17,
             dynamo=False,
         )
     model = onnx.load_from_string(written.getvalue())
+    # With seven bits in the weights, no sum overflows on a processor that lacks VNNI.
+    quantization.quantize_static(
+        model,
+        path,
+        _Scenes(),
+        per_channel=True,
+        reduce_range=True,
+        activation_type=quantization.QuantType.QUInt8,
+        nodes_to_quantize=_inner_nodes(model.graph),
+        calibrate_method=quantization.CalibrationMethod.Percentile,
+        extra_options={"CalibPercentile": _COVERED, "CalibTensorRangeSymmetric": False},
+    )
+    model = onnx.load(path)
+    onnx.helper.set_model_props(model, {"command": command})
     onnx.checker.check_model(model)
     onnx.save(model, path)
+
+
+def _inner_nodes(graph: onnx.GraphProto) -> list[str]:
+    """Return all that lies between the first and the last convolution, which stay as they are."""
+    reached: set[str] = set()
+    inner = []
+    for node in graph.node:
+        if "/leave/" in node.name:
+            break
+        if reached & set(node.input) or "/enter/" in node.name:
+            reached |= set(node.output)
+            inner.append(node.name)
+    return inner[1:]

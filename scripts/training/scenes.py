@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from canvas import SIDE, Box, Canvas
 from scipy import ndimage
+from textures import canopy, clutter, pattern
 
 _ALL = slice(None), slice(None)
 
@@ -16,6 +17,7 @@ class Scene:
     kind: str
     reflectivity: np.ndarray
     scatterers: np.ndarray
+    lineless: bool  # one isotropic texture, so that any line in a result is invented
 
 
 class Surfaces:
@@ -24,7 +26,7 @@ class Surfaces:
     def __init__(self, canvas: Canvas, contrast: float) -> None:
         self.rng, self.contrast = canvas.rng, contrast
         self.roughness = canvas.between(0.03, 0.3)
-        self.textures = [_texture(canvas) for _ in range(3)]
+        self.textures = [pattern(canvas) for _ in range(3)]
         self.shading = canvas.fractal(self.rng.uniform(3, 4.5))
 
     def level(self) -> float:
@@ -38,10 +40,10 @@ class Surfaces:
         if choice < 0.3:
             return self.level()
         if choice < 0.55:
-            pattern = self.shading[box] * self.rng.normal(0, 0.5 * self.contrast)
+            relief = self.shading[box] * self.rng.normal(0, 0.5 * self.contrast)
         else:
-            pattern = self.textures[self.rng.integers(3)][box] * self.rng.normal(0, self.roughness)
-        return self.level() * np.exp(pattern)
+            relief = self.textures[self.rng.integers(3)][box] * self.rng.normal(0, self.roughness)
+        return self.level() * np.exp(relief)
 
 
 def generate(seed: tuple[int, ...]) -> Scene:
@@ -52,20 +54,46 @@ def generate(seed: tuple[int, ...]) -> Scene:
     painter = painters[rng.choice(len(painters), p=shares)]
     painter(canvas)
     amplitude = canvas.amplitude
-    if painter not in (calm, sea):
+    if painter not in (calm, rough, sea):
         if rng.random() < 0.7:
             amplitude *= np.exp(canvas.between(0.02, 0.16) * canvas.fractal(rng.uniform(1.6, 3.2)))
         amplitude = ndimage.gaussian_filter(amplitude, canvas.between(0.35, 1.1))
+    if painter not in (calm, rough) and rng.random() < 0.27:
+        amplitude = amplitude * clutter(canvas, 5)
     if painter is not calm and rng.random() < 0.04:
-        cliff = _cliff(Canvas(rng))
+        cliff, canvas.isotropic = _cliff(Canvas(rng)), False
         amplitude, canvas.scatterers = amplitude * cliff, canvas.scatterers * cliff
-    return Scene(painter.__name__, np.square(amplitude), canvas.scatterers)
+    reflectivity = np.square(amplitude)
+    if rng.random() < 0.15:  # the receiver's own noise, which hides the darkest ground
+        reflectivity += np.median(reflectivity) * canvas.between(0.02, 0.6)
+    lineless = painter is rough and canvas.isotropic
+    return Scene(painter.__name__, reflectivity, canvas.scatterers, lineless)
 
 
 def calm(canvas: Canvas) -> None:
-    """Paint a wide area with nothing on it, or only a slow drift."""
-    if canvas.rng.random() < 0.3:
+    """Paint a wide area with nothing on it but a slow drift, a few ships or their wakes."""
+    rng = canvas.rng
+    if rng.random() < 0.3:
         canvas.amplitude *= np.exp(canvas.between(0.02, 0.2) * canvas.fractal(5))
+    if rng.random() < 0.4:
+        _tracks(canvas)
+    if rng.random() < 0.3:
+        for _ in range(rng.integers(2, 10)):
+            _ship(canvas)
+
+
+def rough(canvas: Canvas) -> None:
+    """Paint one texture throughout, now and then with a track, a boundary or targets in it."""
+    rng = canvas.rng
+    if rng.random() < 0.15:
+        _patches(canvas, Surfaces(canvas, canvas.between(0.1, 0.6)))
+    canvas.amplitude *= clutter(canvas) if rng.random() < 0.85 else canopy(canvas)
+    if rng.random() < 0.25:
+        canvas.amplitude *= np.exp(canvas.between(0.02, 0.2) * canvas.fractal(4.5))
+    if rng.random() < 0.15:
+        _tracks(canvas)
+    if rng.random() < 0.12:
+        _strays(canvas)
 
 
 def sea(canvas: Canvas) -> None:
@@ -78,6 +106,8 @@ def sea(canvas: Canvas) -> None:
     if rng.random() < 0.25:
         slick = canvas.fractal(rng.uniform(3, 4.5), canvas.between(1, 5)) - rng.uniform(0.5, 1.5)
         canvas.paint(_ALL, slick * canvas.between(3, 20), rng.uniform(0.2, 0.7))
+    if rng.random() < 0.3:
+        _tracks(canvas)
     for _ in range(rng.integers(9)):
         _ship(canvas)
 
@@ -109,17 +139,32 @@ def farmland(canvas: Canvas) -> None:
     if rng.random() < 0.4:
         _patches(canvas, surfaces)
     _lines(canvas, surfaces, int(rng.integers(7)))
+    if rng.random() < 0.3:
+        _tracks(canvas)
     for _ in range(rng.choice(4, p=(0.35, 0.3, 0.2, 0.15))):
         _town(canvas, surfaces)
     if rng.random() < 0.7:
         _strays(canvas)
 
 
+def city(canvas: Canvas) -> None:
+    """Paint blocks of buildings from side to side, with streets between them."""
+    rng = canvas.rng
+    surfaces = Surfaces(canvas, canvas.between(0.15, 0.5))
+    _parcels(canvas, surfaces, np.full(2, SIDE / 2), np.full(2, 0.72 * SIDE), canvas.between(7, 20))
+    canvas.amplitude *= clutter(canvas)
+    for _ in range(rng.integers(4, 10)):
+        _town(canvas, surfaces)
+    _lines(canvas, surfaces, int(rng.integers(3, 12)))
+
+
 def wilderness(canvas: Canvas) -> None:
     """Paint relief, forest and ragged shores."""
     rng = canvas.rng
     surfaces = Surfaces(canvas, canvas.between(0.2, 0.8))
-    canvas.amplitude *= np.exp(canvas.between(0.08, 0.5) * _texture(canvas))
+    canvas.amplitude *= np.exp(canvas.between(0.08, 0.5) * pattern(canvas))
+    if rng.random() < 0.25:
+        canvas.amplitude *= canopy(canvas)
     for _ in range(rng.integers(4)):
         _patches(canvas, surfaces)
     _lines(canvas, surfaces, int(rng.integers(4)))
@@ -132,7 +177,7 @@ def wilderness(canvas: Canvas) -> None:
 def seabed(canvas: Canvas) -> None:
     """Paint ripples, and objects whose shadows all fall one way."""
     rng = canvas.rng
-    canvas.amplitude *= np.exp(canvas.between(0.03, 0.35) * _texture(canvas))
+    canvas.amplitude *= np.exp(canvas.between(0.03, 0.35) * pattern(canvas))
     angle, shade = np.pi / 2 * rng.integers(4), canvas.between(0.04, 0.4)
     for _ in range(int(canvas.between(2, 40))):
         size = canvas.between(1.5, 14)
@@ -151,18 +196,6 @@ def _cliff(canvas: Canvas) -> np.ndarray:
     inside = abs(across) < canvas.between(2, 80)
     canvas.amplitude[box][inside] = canvas.between(6, 300) ** rng.choice((-1, 1))
     return canvas.amplitude
-
-
-def _texture(canvas: Canvas) -> np.ndarray:
-    rng = canvas.rng
-    choice = rng.random()
-    if choice < 0.25:
-        train = canvas.waves(canvas.between(3, 20), canvas.between(0.01, 0.2))
-        return np.tanh(2 * train) * 1.3 if rng.random() < 0.4 else train
-    field = canvas.fractal(rng.uniform(1, 3.2), canvas.between(1, 8) if choice < 0.6 else 1)
-    if rng.random() < 0.25:  # ridges
-        return 1.3 - 1.6 * abs(field)
-    return field * np.exp(rng.uniform(0, 0.4) * canvas.fractal(3.5) - 0.1)
 
 
 def _split(canvas: Canvas, surfaces: Surfaces, count: int) -> None:
@@ -233,10 +266,33 @@ def _lines(canvas: Canvas, surfaces: Surfaces, count: int) -> None:
             rng.uniform(0, SIDE, 2), canvas.direction(), length, reach
         )
         across = across - curve * along**2
+        unbroken = np.minimum(length - abs(along), _gaps(canvas, along, length))
         for lane in range(rng.choice((1, 2, 3), p=(0.65, 0.25, 0.1))):
             offset = 2 * width * (0, 1, -1)[lane]
-            depth = np.minimum(length - abs(along), width - abs(across - offset))
+            depth = np.minimum(unbroken, width - abs(across - offset))
             canvas.paint(box, depth, surfaces.level() * float(np.exp(rng.normal(0, 0.45))))
+
+
+def _tracks(canvas: Canvas) -> None:
+    """Add long, faint lines that keep the texture under them, as paths and wakes do."""
+    rng = canvas.rng
+    for _ in range(rng.integers(1, 6)):
+        length, width = canvas.between(50, 250), canvas.between(0.6, 4)
+        centre = rng.uniform(0, SIDE, 2)
+        box, along, across = canvas.frame(centre, rng.uniform(0, np.pi), length, width)
+        depth = np.minimum(length - abs(along), width - abs(across))
+        gain = 10 ** (canvas.between(1.5, 9) * rng.choice((-1, -1, 1)) / 20)
+        depth = np.minimum(depth, _gaps(canvas, along, length))
+        canvas.paint(box, depth, canvas.amplitude[box] * float(gain))
+
+
+def _gaps(canvas: Canvas, along: np.ndarray, length: float) -> np.ndarray:
+    """Return the distance to a line's nearest gap. Without gaps, it would learn to bridge them."""
+    distance = np.full_like(along, length)
+    if canvas.rng.random() < 0.35:
+        for middle in canvas.rng.uniform(-length, length, 1 + int(length / 35)):
+            distance = np.minimum(distance, abs(along - float(middle)) - canvas.between(2, 12))
+    return distance
 
 
 def _town(canvas: Canvas, surfaces: Surfaces) -> None:
@@ -277,9 +333,11 @@ def _ship(canvas: Canvas) -> None:
 
 _KINDS = (
     (calm, 0.07),
-    (sea, 0.11),
-    (leaves, 0.36),
-    (farmland, 0.31),
-    (wilderness, 0.11),
-    (seabed, 0.04),
+    (rough, 0.17),
+    (sea, 0.09),
+    (leaves, 0.27),
+    (farmland, 0.26),
+    (city, 0.03),
+    (wilderness, 0.08),
+    (seabed, 0.03),
 )

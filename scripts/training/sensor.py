@@ -27,8 +27,13 @@ def observe(
     response = np.outer(down, across)
     shares = _shares_of_looks(rng)
     noise = rng.standard_normal((len(shares), side, 2 * side), np.float32).view(np.complex64)
-    field = fft.ifft2(noise * response, norm="ortho") * np.sqrt(reflectivity / 2)
-    truth = reflectivity
+    if rng.random() < 0.35:  # the response blurs the ground too, as a real sensor's does
+        field = fft.ifft2(fft.fft2(noise * np.sqrt(reflectivity / 2)) * response)
+        blur = fft.rfft2(abs(fft.ifft2(response.astype(float))) ** 2)
+        truth = fft.irfft2(fft.rfft2(reflectivity.astype(float)) * blur)
+    else:
+        field = fft.ifft2(noise * response, norm="ortho") * np.sqrt(reflectivity / 2)
+        truth = reflectivity
     if scatterers.any():
         # A scatterer lies anywhere within its pixel, and keeps its peak whatever the response.
         shifts = np.exp(2j * np.pi * np.outer(rng.uniform(-0.5, 0.5, 2), fft.fftfreq(side)))

@@ -1,8 +1,9 @@
 """Train the network of `despeckle --method learned` on generated scenes.
 
-    python scripts/training/train.py CHECKPOINTS
+    python scripts/training/train.py CHECKPOINTS --bfloat16
 
-The same command resumes an interrupted run from the folder CHECKPOINTS.
+The same command resumes an interrupted run from the folder CHECKPOINTS. With --further, a new run
+starts from the shipped weights, which `weights.pt` holds before their rounding to eight bits.
 """
 
 import argparse
@@ -14,30 +15,19 @@ import numpy as np
 import torch
 from batches import Batch, training_batch, validation_batches
 from export import export
+from losses import likelihood, loss
 from network import Despeckler
 from optimiser import optimisers
 
-STEPS = 19_000
-_SHIPPED = Path(__file__).resolve().parents[2] / "specklekit/methods/learned/network.onnx"
-_RATE = 1.5e-3
+STEPS = 45_000
+_SHIPPED = Path(__file__).resolve().parents[2] / "specklekit/methods/filters/learned/network.onnx"
+_UNROUNDED = Path(__file__).with_name("weights.pt")
+_RATE = 1.3e-3
 _WARM_UP = 200
-_STEADY = 0.35  # share of the run before the rate starts to fall
-_WIDE = 0.88  # share of the run after which crops are wide, so that few pixels see a border
+_STEADY = 0.25  # share of the run before the rate starts to fall
+_CROPS = (12, 64), (6, 96), (3, 128)  # the count and side of a step's crops, in turn
+_WIDE = 0.8  # share of the run after which the narrowest are left out, as they are mostly border
 _SAVE_EVERY, _VALIDATE_EVERY = 250, 2000
-
-
-def loss(result: torch.Tensor, batch: Batch) -> torch.Tensor:
-    """Return the speckle likelihood T/μ + ln μ, less its minimum. Its optimum μ is the mean of T.
-
-    Bright pixels count for a little more. That weight depends on the input alone, so it does not
-    move the optimum.
-    """
-    with torch.no_grad():
-        typical = result.log().mean(dim=(2, 3), keepdim=True).exp()
-        weight = (result / typical).clamp(0.2, 5).sqrt() * batch.weight.view(-1, 1, 1, 1)
-    error = torch.log(batch.truth / result)
-    bounded = error.clamp(max=4)  # one missed target must not swamp a step
-    return (weight * (torch.exp(bounded) * (1 + error - bounded) - error - 1)).mean()
 
 
 @torch.no_grad()
@@ -47,16 +37,14 @@ def validate(network: Despeckler, batches: list[tuple[str, Batch]]) -> str:
     for kind, batch in batches:
         result = network(batch.intensity, batch.speckle)
         for name in (kind, "all"):
-            losses[name].append(float(loss(result, batch)))
+            losses[name].append(float(likelihood(result, batch)))
         means.append(float(result.mean() / batch.truth.mean()))
     kinds = "  ".join(f"{kind} {np.mean(values):.5f}" for kind, values in sorted(losses.items()))
     return f"{kinds}  mean {np.mean(means):.3f}"
 
 
-def train(folder: Path, seed: int, steps: int) -> Despeckler:
+def train(network: Despeckler, folder: Path, seed: int, steps: int) -> None:
     """Train to the last step, from the folder's checkpoint if it has one."""
-    torch.manual_seed(seed)
-    network = Despeckler().to(memory_format=torch.channels_last)
     movers = optimisers(network)
     checkpoint, done, spent = folder / "checkpoint.pt", 0, 0.0
     if checkpoint.exists():
@@ -68,10 +56,11 @@ def train(folder: Path, seed: int, steps: int) -> Despeckler:
             part.load_state_dict(state)
     held_out = validation_batches()
     for step in range(done + 1, steps + 1):
-        count, side = (3, 128) if step > _WIDE * steps else ((8, 64), (4, 96))[step % 2]
+        crops = _CROPS[1:] if step > _WIDE * steps else _CROPS
+        count, side = crops[step % len(crops)]
         batch = training_batch(seed, step, count, side)
         network.zero_grad()
-        loss(network(batch.intensity, batch.speckle), batch).backward()
+        loss(network, batch).backward()
         if not torch.nn.utils.clip_grad_norm_(network.parameters(), 0.15).isfinite():
             print(f"step {step} overflowed, and is skipped", flush=True)
             network.zero_grad(set_to_none=False)
@@ -87,7 +76,6 @@ def train(folder: Path, seed: int, steps: int) -> Despeckler:
             partial.replace(checkpoint)
         if step % _VALIDATE_EVERY == 0 or step in (_SAVE_EVERY, steps):
             print(f"step {step}  CPU {seconds:.0f} s  {validate(network, held_out)}", flush=True)
-    return network
 
 
 def main() -> None:
@@ -98,11 +86,24 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
+    parser.add_argument("--further", action="store_true", help="start from the shipped weights")
     given = parser.parse_args()
     torch.set_num_threads(given.threads)
     torch.set_flush_denormal(True)
     given.checkpoints.mkdir(parents=True, exist_ok=True)
-    export(train(given.checkpoints, given.seed, given.steps), given.weights)
+    torch.manual_seed(given.seed)
+    network = Despeckler(given.bfloat16).to(memory_format=torch.channels_last)
+    command = f"scripts/training/train.py CHECKPOINTS --seed {given.seed} --steps {given.steps}"
+    command += " --bfloat16" * given.bfloat16
+    if given.further:
+        earlier = torch.load(_UNROUNDED)
+        network.load_state_dict(earlier["weights"])
+        command = f"{earlier['command']}; {command} --further"
+    train(network, given.checkpoints, given.seed, given.steps)
+    export(network, given.weights, command)
+    unrounded = _UNROUNDED if given.weights == _SHIPPED else given.weights.with_suffix(".pt")
+    torch.save({"command": command, "weights": network.state_dict()}, unrounded)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ _RUNS: list[tuple[str, str, dict]] = [
     ("bkf", "white", {"preset": "paper"}),
     ("despeckle-series", "dates", {}),
     ("despeckle-series", "dates", {"method": "quegan"}),
+    ("change", "dates", {}),
     ("wiener2d", "sea", {}),
     ("wiener2d", "sonar", {}),
     ("wiener3", "sea", {}),

@@ -113,7 +113,9 @@ def stage_command(
 
     def callback(files: tuple[str, ...], **typed: Any) -> None:
         batch = given({name: typed.pop(name) for name in command.batch_names})
-        if "out_dir" in batch:
+        if "output" in batch:
+            call_on_many(stage, given(typed), files, batch["output"])
+        elif "out_dir" in batch:
             call_on_many(stage, given(typed), files, **batch)
         elif batch:
             raise UsageError(f"--{canonical(next(iter(batch)))} needs --out-dir")
@@ -125,7 +127,8 @@ def stage_command(
     command = StageCommand(stage.command, params=parameters, callback=callback, help=_help(stage))
     command.batch_names = [str(option.name) for option in for_folders]
     words += [input_name] * bool(for_folders) + ["OUTPUT"] * bool(stage.formats)
-    command.usages = [" ".join(words)] + [f"{input_name}... --out-dir DIR"] * bool(for_folders)
+    many = f"{input_name}... {'--output FILE' if stage._one_output else '--out-dir DIR'}"
+    command.usages = [" ".join(words)] + [many] * bool(for_folders)
     return command
 
 

@@ -21,6 +21,9 @@ def folder_options(kind: type[base.Stage]) -> list[click.Parameter]:
     options: list[click.Parameter] = [
         click.Option(["--out-dir"], type=any_path(), metavar="DIR", help=text)
     ]
+    if kind._one_output:
+        text = "Take many files, folders or products, and write their one result here."
+        return [click.Option(["--output"], type=any_path(), metavar="FILE", help=text)]
     if kind._joins_inputs:
         return options
     if kind.formats:
@@ -33,6 +36,8 @@ def call_once(kind: type[base.Stage], options: dict[str, Any], files: Sequence[s
     """Run a stage on the files of the first form."""
     names = ["INPUT"] * issubclass(kind, base.ReadsImage) + ["OUTPUT"] * bool(kind.formats)
     advice = f"for many scenes, use: specklekit {kind.command} INPUT... --out-dir DIR"
+    if kind._one_output:
+        advice = f"for many, use: specklekit {kind.command} INPUT... --output FILE"
     if kind.command == "compare" and len(files) == 2:
         advice = "name the second image with --noisy or --truth"
     if "INPUT" in names and len(files) > len(names):
@@ -70,8 +75,10 @@ def call_on_many(
 
     stage = kind(**options)
     if kind._joins_inputs:
-        found, skipped = find_inputs(with_list(files), folder := Path(out_dir).resolve(), "both")
-        announce([file for file in skipped if folder not in file.path.parents])
+        if kind._one_output:
+            base.check_output(stage, out_dir)
+        found, skipped = find_inputs(with_list(files), target := Path(out_dir).resolve(), "both")
+        announce([file for file in skipped if target not in (file.path, *file.path.parents)])
         from specklekit.jobs.execution import run
 
         run(stage, [scene.name for scene in found], out_dir)

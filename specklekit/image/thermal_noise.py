@@ -29,6 +29,10 @@ class Noise:
         """Return the noise in a box of the band, in the units of its intensity."""
         return self._level(box)
 
+    def with_level(self, level: Callable[[Box], np.ndarray]) -> "Noise":
+        """Return the same noise on another grid."""
+        return Noise(level, self._floored, self._warn)
+
     def subtract(self, values: np.ndarray, level: np.ndarray) -> np.ndarray:
         """Return intensities less their noise."""
         values = values - level

@@ -6,6 +6,7 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
+from specklekit.image.scales import from_intensity
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.resampling.native_grid import Lines
 
@@ -48,6 +49,24 @@ class Lifted(View):
 
     def _fill(self, values: np.ndarray, box: Box) -> None:
         values[...] = self.band.read(box, "stored", around=True)
+
+
+class Shifted(View):
+    """A band whose pixels are taken from so many rows and columns further on, bilinearly."""
+
+    def __init__(self, band: Band, shift: tuple[float, float]):
+        super().__init__(band, band.shape)
+        self._shift, self.noise = shift, band.noise
+
+    def _fill(self, values: np.ndarray, box: Box) -> None:
+        (down, across), shares = np.divmod(self._shift, 1)
+        wide = Box(box.row + int(down), box.column + int(across), box.height + 1, box.width + 1)
+        moved = self.band.read(wide, "intensity")
+        for share in shares:
+            moved = (
+                moved[:-1] + np.float32(share) * (moved[1:] - moved[:-1]) if share else moved[:-1]
+            ).T
+        values[...] = from_intensity(moved, self.scale)
 
 
 class TrueGrid(View):

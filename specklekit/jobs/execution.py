@@ -2,14 +2,12 @@
 
 import contextlib
 import importlib
-import json
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 
-from specklekit._version import VERSION
 from specklekit.image.array_source import NamedArray
 from specklekit.io.gdal.opening import cache_restored, gdal_environment
 from specklekit.io.products.source import ProductSource
@@ -44,7 +42,8 @@ def run(stage: Stage, input: Input, output: PathLike | None = None) -> Report:
         A parameter set, such as ``Bkf(looks=4)``.
     input, output
         `Simulate` has no input; `Info` and `Compare` have no output. `DespeckleSeries` also
-        takes a list of files, one for each date, and a folder for their results.
+        takes a list of files, one for each date, and a folder for their results; `Change` takes
+        such a list and one output.
 
     Raises
     ------
@@ -65,11 +64,11 @@ def execute(
     if arrays := paired_arrays(stage):
         raise UsageError(f"{next(iter(arrays))} is an array, so use apply() and not run()")
     single = input if isinstance(input, str | os.PathLike) else None
-    if single is None and input is not None:
-        if not (stage._joins_inputs and isinstance(input, Sequence) and input and output):
-            wanted = "a file, or a list of them and a folder" if stage._joins_inputs else "one file"
-            raise UsageError(f"{stage.command} takes {wanted}")
-    else:
+    listed = stage._joins_inputs and isinstance(input, Sequence) and input and output
+    if single is None and input is not None and not listed:
+        wanted = "a file, or a list of them, and an output" if stage._joins_inputs else "one file"
+        raise UsageError(f"{stage.command} takes {wanted}")
+    if single is not None or input is None or stage._one_output:
         check_output(stage, output)
     if isinstance(stage, ReadsImage) != (input is not None):
         raise UsageError(f"{stage.command} takes {'an' if input is None else 'no'} input image")
@@ -117,7 +116,7 @@ def _run_job(
     ):
         if output is not None:
             job.output = Path(output)
-            if single is None and input is not None:
+            if single is None and input is not None and not stage._one_output:
                 _make_folder(job.output, outputs)
             elif not job.in_memory:
                 outputs.claim(job.output)
@@ -133,6 +132,8 @@ def _run_job(
 
                 check_describable(job.source.name, job.source.grid, job.source.tags)
         elif isinstance(input, Sequence):
+            if getattr(stage, "stac", None) or getattr(stage, "layers", None):
+                raise UsageError("--stac and --layers describe one scene; run geocode for them")
             job.inputs = list(input)
         with job.engine:
             bands = stage_module(stage).run(job)
@@ -165,17 +166,12 @@ def _make_folder(folder: Path, outputs: Outputs) -> None:
 
 
 def _is_quick_look(job: Job) -> bool:
-    return bool(job.images) and job.output.suffix.lower() in PICTURES and not job.inputs
+    return bool(job.images) and job.output.suffix.lower() in PICTURES and not job.output.is_dir()
 
 
 def _finish(job: Job, report: Report) -> None:
-    tags = {
-        "SPECKLEKIT_COMMAND": report["command"],
-        "SPECKLEKIT_VERSION": VERSION,
-        "SPECKLEKIT_PARAMETERS": json.dumps(report["parameters"]),
-    }
-    for image, inherited in job.images.items():
-        image.finish(inherited | tags)
+    for image in job.images:
+        job.finish(image, report)
     if path := named_files(job.parameters, "written").get("stac"):
         from specklekit.jobs.stac import stac_item
 

@@ -19,6 +19,7 @@ from specklekit.jobs.job import Job, about, label_like
 from specklekit.jobs.mean_change import MeanChange, Watched
 from specklekit.jobs.preparation import Prepared
 from specklekit.jobs.reports import Report
+from specklekit.jobs.selection import WIDEST_HALO
 from specklekit.methods.common.block_filter import BlockFilter, Pair, Unchanged
 from specklekit.system.errors import DataError
 
@@ -37,7 +38,6 @@ class Filtering(NamedTuple):
     as_stored: bool = False
 
 
-_WIDEST_HALO = 136
 _PREVIEW = 768  # pixels a side: a figure shows a part at full resolution, or speckle would vanish
 
 
@@ -96,7 +96,7 @@ def _with_margin(job: Job, band: Band) -> tuple[Prepared, Box | None]:
     prepared, own = job.prepared(band), Box(0, 0, *band.shape)
     if not prepared.grid or band.surroundings == own or band.is_complex:
         return prepared, None
-    down, across = (math.ceil(_WIDEST_HALO * factor) for factor in prepared.band.coarseness)
+    down, across = (math.ceil(WIDEST_HALO * factor) for factor in prepared.band.coarseness)
     part = own.grown((down, across)).overlap(band.surroundings) or own
     return job.prepared(Part(band, part)), part
 

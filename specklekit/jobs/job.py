@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -22,7 +23,13 @@ from specklekit.io.writing.image_writer import ArrayWriter, ImageWriter
 from specklekit.jobs.inputs import open_source
 from specklekit.jobs.preparation import Prepared, prepare
 from specklekit.jobs.reports import Report, plain
-from specklekit.jobs.selection import area_of, box_of, with_room_to_measure
+from specklekit.jobs.selection import (
+    WIDEST_HALO,
+    area_of,
+    box_of,
+    same_ground,
+    with_room_to_measure,
+)
 from specklekit.jobs.workspace import Parameters, Workspace
 from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
@@ -67,9 +74,11 @@ class Job(Workspace[Parameters]):
 
     def __init__(self, parameters: Parameters, outputs: Outputs):
         super().__init__(parameters, outputs)
-        self._area = area_of(parameters)
+        self.area = area_of(parameters)
         #: For each input that is cut to an area: the part of it to write, or its map.
-        self._wanted: dict[Source, Box | MapPlan] = {}
+        self.wanted: dict[Source, Box | MapPlan] = {}
+        #: For a series: the first date's whole grid, and its --region.
+        self.anchor: tuple[Grid, Box] | None = None
         #: What the shared layer has measured of each of the input's bands, by band number.
         self.findings: dict[int, Report] = {}
         self._prepared: dict[Band, Prepared] = {}
@@ -83,19 +92,14 @@ class Job(Workspace[Parameters]):
         """
         name = reading.get("label") or str(path)
         wanted: list[Box | MapPlan] = []
-        if "region" not in reading and (self._area or getattr(self.parameters, "_on_map", False)):
+        if "region" not in reading and self._selects:
             reading["region"] = lambda grid: self._select(name, grid, wanted.append)
         source = open_source(self.parameters, path, self.engine.threads, **reading)
         self.outputs.enter_context(source)
         if wanted:
-            self._wanted[source] = wanted[0]
-        if (
-            wanted
-            and self._area
-            and not isinstance(self.parameters, Despeckler)
-            and isinstance(wanted[0], Box)
-        ):
-            outside = self._area.outside(source.grid)
+            self.wanted[source] = wanted[0]
+        if wanted and self.area and isinstance(wanted[0], Box) and not self._reads_around:
+            outside = self.area.outside(source.grid)
             for band in source.bands:
                 band.outside = outside
         self.outputs.protect(source.files)
@@ -109,27 +113,47 @@ class Job(Workspace[Parameters]):
             self.warn(message)
         return source
 
+    @property
+    def _reads_around(self) -> bool:
+        return isinstance(self.parameters, Despeckler) or self.parameters._of_series
+
+    @property
+    def _selects(self) -> bool:
+        given = self.parameters
+        region = given._of_series and getattr(given, "region", None)
+        return bool(self.area or getattr(given, "_on_map", False) or region)
+
     def _select(self, name: str, grid: Grid, want: Callable[["Box | MapPlan"], None]) -> Box:
         """Return the part of an image to read, and tell `want` what is to be made of it."""
-        given, area = self.parameters, self._area
+        given, area = self.parameters, self.area
         if main := getattr(self, "source", None):  # a truth need have no place of its own
             if grid.matches(main.whole_grid):
                 return main.region
             if grid.matches(main.grid):
                 return Box(0, 0, *grid.shape)
+        region = getattr(given, "region", None)
+        if region and self.anchor:  # a later date shows the first one's ground, in other pixels
+            region = same_ground(name, grid, *self.anchor)
+        elif region and Box(*region).clipped(grid.shape) != tuple(region):
+            return Box(*region)  # which the source refuses
         if getattr(given, "_on_map", False):
             from specklekit.jobs.mapping import MapPlan
 
-            region = getattr(given, "region", None)
             want(plan := MapPlan(self, name, grid.cropped(Box(*region)) if region else grid, area))
             if region:
                 return Box(*region)
             box = plan.region
+        elif area:
+            self.facts.setdefault("region", box := box_of(area, name, grid))
         else:
-            assert area
-            box = box_of(area, name, grid)
-            self.facts.setdefault("region", box)
-        read = with_room_to_measure(box, grid) if isinstance(given, Despeckler) else box
+            box = Box(*region or ())
+        read = with_room_to_measure(box, grid) if self._reads_around and not region else box
+        if given._of_series:  # whose passes keep whole planes, with no halo beyond them
+            wide = box.grown((WIDEST_HALO, WIDEST_HALO)).clipped(grid.shape)
+            top, left = min(read.row, wide.row), min(read.column, wide.column)
+            read = Box(
+                top, left, max(read.bottom, wide.bottom) - top, max(read.right, wide.right) - left
+            )
         want(box.shifted((-read.row, -read.column)))
         return read
 
@@ -238,37 +262,51 @@ class Job(Workspace[Parameters]):
         grid: Grid,
         count: int,
         dtype: str = "float32",
-        source: Source | None = None,
+        *,
+        tags: dict[str, str] | None = None,
+        part: Box | None = None,
     ) -> ImageWriter:
         """Start an image. It is tagged, checked and put in place when the stage ends.
 
-        It inherits the lasting tags of `source`, or else of the input. A filter's image is cut to
-        the area, and put on the map, on its way to the file.
+        It inherits `tags`, or else the lasting tags of the input. A filter's image is cut to the
+        area, or to `part`, and is put on the map, on its way to the file.
         """
-        given, source = self.parameters, source or getattr(self, "source", None)
+        given, source = self.parameters, getattr(self, "source", None)
         start = functools.partial(self._file, Path(path), count, dtype)
-        wanted = self._wanted.get(source) if source and isinstance(given, ImageFilter) else None
+        wanted = self.wanted.get(source) if source and isinstance(given, ImageFilter) else None
         writer: ImageWriter
-        if wanted is None:
+        if not (wanted := part or wanted):
             writer = start(grid)
         else:
-            from specklekit.jobs import image_outputs
+            from specklekit.jobs.image_outputs import (
+                LAYERS,
+                ClippedImage,
+                MappedImage,
+                flattened_from,
+            )
 
-            assert source and isinstance(given, ImageFilter)
             if isinstance(wanted, Box):
-                box = wanted if grid.shape == source.grid.shape else Box(0, 0, *grid.shape)
-                writer = image_outputs.ClippedImage(grid, box, self._area, start)
-            else:
-                flatten = image_outputs.flattened_from(self, source.name, source.tags)
-                layers = None
-                if given.layers and not self.images:
-                    names = image_outputs.LAYERS
-                    layers = functools.partial(self._file, Path(given.layers), len(names), dtype)
-                writer = image_outputs.MappedImage(
-                    self, wanted, grid, count, flatten, start, layers
+                decimated = source and not part and grid.shape != source.grid.shape
+                writer = ClippedImage(
+                    grid, Box(0, 0, *grid.shape) if decimated else wanted, self.area, start
                 )
-        self.images[writer] = lasting_tags(source.tags) if source else {}
+            else:
+                assert source and isinstance(given, ImageFilter)
+                flatten, layers = flattened_from(self, source.name, source.tags), None
+                if given.layers and not self.images:
+                    layers = functools.partial(self._file, Path(given.layers), len(LAYERS), dtype)
+                writer = MappedImage(self, wanted, grid, count, flatten, start, layers)
+        self.images[writer] = lasting_tags(source.tags) if source and tags is None else tags or {}
         return writer
+
+    def finish(self, image: ImageWriter, report: Report) -> None:
+        """Tag an image with how it was made, and close it."""
+        made = {
+            "SPECKLEKIT_COMMAND": report["command"],
+            "SPECKLEKIT_VERSION": VERSION,
+            "SPECKLEKIT_PARAMETERS": json.dumps(report["parameters"]),
+        }
+        image.finish(self.images[image] | made)
 
     def _file(self, path: Path, count: int, dtype: str, grid: Grid) -> ImageWriter:
         if self.in_memory and path == self.output:

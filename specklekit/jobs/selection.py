@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from specklekit.engine.terrain import StatedGround
 from specklekit.image import geolocation
 from specklekit.image.area import Area
@@ -10,8 +12,12 @@ from specklekit.image.grid import Grid
 from specklekit.image.projections import Projection, projection_of
 from specklekit.io.gdal.geojson import read_area
 from specklekit.io.terrain.geoid import egm96
+from specklekit.methods.geocoding import polygons
 from specklekit.parameters.base import Stage
 from specklekit.system.errors import DataError, MissesArea
+
+#: The pixels that a filter of speckle may need round a part.
+WIDEST_HALO = 136
 
 _TO_MEASURE = 512  # pixels a side: the looks of one small field would be a poor guess
 
@@ -54,6 +60,26 @@ def box_of(area: Area, name: str, grid: Grid) -> Box:
     raise MissesArea(
         f"{name}: lies outside {area.name}, within {west:.3f} {south:.3f} {east:.3f} {north:.3f}"
     )
+
+
+def same_ground(name: str, grid: Grid, other: Grid, box: Box) -> Box:
+    """Return the pixels that show what a box of another image does."""
+    if grid.transform is None or other.transform is None:
+        return box
+    corners = geolocation.map_position(other.cropped(box), *geolocation.border(box.shape))
+    if grid.crs and other.crs:
+        corners = geolocation.transformed(other.crs, grid.crs, *corners)
+    ends = (
+        np.rint(polygons.bounds_of(*geolocation.pixel_position(grid, *corners)))
+        .astype(int)
+        .tolist()
+    )
+    found = Box(ends[0], ends[1], ends[2] - ends[0], ends[3] - ends[1]).overlap(
+        Box(0, 0, *grid.shape)
+    )
+    if not found:
+        raise MissesArea(f"{name}: lies outside --region")
+    return found
 
 
 def with_room_to_measure(box: Box, grid: Grid) -> Box:

@@ -47,6 +47,10 @@ class Stage:
     _paired: ClassVar[tuple[str, ...]] = ()
     #: Whether a list of inputs is one job, whose output is a folder.
     _joins_inputs: ClassVar[bool] = False
+    #: Whether such a job makes one file instead.
+    _one_output: ClassVar[bool] = False
+    #: Whether its inputs are the dates of a series.
+    _of_series: ClassVar[bool] = False
     #: A field that the command line takes first, without a flag.
     _argument: ClassVar[str | None] = None
 
@@ -156,7 +160,7 @@ class WritesFile(Stage):
 class WritesImage(WritesFile):
     """A stage whose output is an image, which a later stage can read, or a picture of it."""
 
-    formats = (*GEOTIFF, *PICTURES)
+    formats: ClassVar[tuple[str, ...]] = (*GEOTIFF, *PICTURES)
 
     cog: bool = option(False, FLAG, "Write a Cloud Optimized GeoTIFF.")
 

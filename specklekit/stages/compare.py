@@ -4,7 +4,7 @@ import contextlib
 import functools
 import operator
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -33,7 +33,9 @@ _EIGHT_BITS = 255.0
 def run(job: Job[Compare]) -> list[Report]:
     """Judge every radar band of the result."""
     results = job.source.radar_bands
-    truth_file, noisy_file = job.parameters.truth, job.parameters.noisy
+    truth_file, noisy_file = (
+        cast(PathLike | None, getattr(job.parameters, n)) for n in ("truth", "noisy")
+    )
     truths = _counterparts(job, open_counterpart(job, truth_file) if truth_file else None)
     original = _open_noisy(job, noisy_file) if noisy_file else None
     inputs = _counterparts(job, original)

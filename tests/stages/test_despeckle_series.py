@@ -1,8 +1,5 @@
 """despeckle-series, on one stack and on one file a date."""
 
-import shlex
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -139,16 +136,19 @@ def test_files_of_one_name_are_told_apart_by_their_folders(cli):
 
 
 @pytest.mark.parametrize("grid", [place(0.5), place(pixel=10.1), place() | {"crs": "EPSG:25831"}])
-def test_refuses_another_grid_with_the_command_that_aligns_it(cli, grid):
-    first, second = dates(2)
-    write("a.tif", first, **place())
-    write("b b.tif", second, **grid)
-    message = cli.fails(1, SERIES, "a.tif", "b b.tif", "--out-dir", "out")
-    remedy = shlex.split(message[message.index("gdalwarp") :])
-    if not shutil.which("gdalwarp"):
-        pytest.skip("gdalwarp is not installed")
-    subprocess.run(remedy, check=True, capture_output=True)
-    cli(SERIES, "a.tif", remedy[-1], "--out-dir", "out", *QUEGAN)
+def test_another_grid_is_brought_onto_the_first_dates(cli, grid):
+    def truth(transform):
+        rows, columns = np.indices((96, 96)) + 0.5
+        x, y = transform.c + transform.a * columns, transform.f + transform.e * rows
+        return np.exp(np.sin(x / 25) * np.sin(y / 30))
+
+    write("a.tif", truth(place()["transform"]) * speckle((96, 96), 400), **place())
+    write("b.tif", truth(grid["transform"]) * speckle((96, 96), 400, 1), **grid)
+    report = cli(SERIES, "a.tif", "b.tif", "--out-dir", "out", *QUEGAN, "--scale", "intensity")
+    assert "is resampled onto" in report["warnings"][0]
+    with rasterio.open("out/b.tif") as result:
+        assert (result.transform, result.crs.to_epsg()) == (place()["transform"], 32631)
+        assert error(result.read(1), truth(result.transform)) < 0.0025
 
 
 @pytest.mark.parametrize("moved", [0, 2])
@@ -216,10 +216,14 @@ def test_refuses_what_is_no_series(cli):
         assert cause in cli.fails(status, SERIES, *line.split())
 
 
-def test_a_late_failure_leaves_no_output(cli):
-    inputs = files(dates(3))
-    write(inputs[2], np.where(np.arange(96) < 2, dates(1)[0], np.nan), **place())
-    assert "--looks" in cli.fails(1, SERIES, *inputs, "--out-dir", "out", "--mean", "mean.tif")
+def test_an_empty_date_and_a_sliver_cost_those_dates_alone(cli):
+    inputs = files(noisy := dates(4))
+    write(inputs[1], np.full((96, 96), np.nan), **place())
+    write(inputs[2], np.where(np.arange(96) < 2, noisy[2], np.nan), **place())
+    report = cli(SERIES, *inputs, "--out-dir", "out", "--mean", "mean.tif")
+    assert ["no valid pixels" in warning for warning in report["warnings"]] == [True]
+    assert [np.isfinite(read(f"out/d{n}.tif")).sum() for n in range(4)] == [96**2, 0, 192, 96**2]
+    assert error(read("out/d0.tif"), ground(96)) < 0.3 * error(noisy[0], ground(96))
 
 
 def test_a_netcdf_time_axis_gives_the_dates_and_their_names(cli):

@@ -15,6 +15,8 @@ from specklekit.io.writing.seals import seal
 from specklekit.system.errors import DataError, UsageError
 from specklekit.system.temp_folders import scratch_folder
 
+_Identity = tuple[int, int]  # the same for all names and links of a file
+
 
 class Outputs(contextlib.ExitStack):
     """Files are written as drafts beside their targets, and moved into place by `commit`.
@@ -30,13 +32,18 @@ class Outputs(contextlib.ExitStack):
         self._drafts: dict[Path, Path] = {}
         self._names: dict[Path, Path] = {}
         self._scratch: dict[Path, Path] = {}
-        self._inputs: list[Path] = []
+        self._inputs: set[_Identity] = set()
+        self._existing: dict[_Identity, Path] = {}
 
     def claim(self, path: Path) -> None:
         """Reserve a target, which proves before any work that its folder takes files."""
         target = Path(os.path.realpath(path))  # through a link, the file is replaced, not the link
         if target in self._drafts:
             raise UsageError(f"{path}: is named for two outputs")
+        if identity := _identity(target):
+            self._existing[identity] = path
+        if identity in self._inputs:
+            raise UsageError(f"{path}: is also an input; choose another output")
         with self._explained(path):
             if target.exists() and not target.is_file():
                 raise DataError(f"{path}: is a folder or a device; name a file to write")
@@ -52,11 +59,9 @@ class Outputs(contextlib.ExitStack):
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Refuse to replace any of these files, under whatever name or link."""
-        existing = [path for path in inputs if path.exists()]
-        self._inputs += existing
-        for target, name in self._names.items():
-            if target.exists() and any(target.samefile(path) for path in existing):
-                raise UsageError(f"{name}: is also an input; choose another output")
+        self._inputs |= (found := set(filter(None, map(_identity, inputs))))
+        if name := next(filter(None, map(self._existing.get, found)), None):
+            raise UsageError(f"{name}: is also an input; choose another output")
 
     def draft(self, path: Path) -> Path:
         """Return where to write a claimed target."""
@@ -68,9 +73,10 @@ class Outputs(contextlib.ExitStack):
         with self._explained(path):
             yield self.draft(path)
 
-    def commit(self) -> None:
-        """Put the drafts in place. The first claimed goes last, since Make takes it for done."""
-        written = {target: draft for target, draft in self._drafts.items() if draft.exists()}
+    def commit(self, *only: Path) -> None:
+        """Put the drafts in place, or some. The first claimed goes last: Make takes it for done."""
+        targets = [Path(os.path.realpath(path)) for path in only] or self._drafts
+        written = {target: draft for target in targets if (draft := self._drafts[target]).exists()}
         for target, draft in written.items():
             # A network file system may report a full disk no sooner than this.
             with self._explained(self._names[target]):
@@ -86,6 +92,8 @@ class Outputs(contextlib.ExitStack):
                 with self._explained(self._names[target]):
                     self._replace(target, draft, undo)
             undo.pop_all()
+        for draft in written.values() if only else ():
+            shutil.rmtree(draft.parent, ignore_errors=True)  # with the file that it has replaced
 
     def _replace(self, target: Path, draft: Path, undo: contextlib.ExitStack) -> None:
         """Whatever is displaced waits in the draft's folder, until all files are in place."""
@@ -143,9 +151,7 @@ class Outputs(contextlib.ExitStack):
         """Return the sidecars that belong to this image alone."""
         alone = [path for path in sidecars.by_stem(image) if not self._other_owner(image, path)]
         return [
-            path
-            for path in sidecars.appended(image) + alone
-            if not (path.exists() and any(map(path.samefile, self._inputs)))
+            path for path in sidecars.appended(image) + alone if _identity(path) not in self._inputs
         ]
 
     def _other_owner(self, image: Path, sidecar: Path) -> Path | None:
@@ -160,6 +166,14 @@ class Outputs(contextlib.ExitStack):
             yield
         except OSError as error:
             raise DataError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def _identity(path: Path) -> _Identity | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
 
 
 def _move(old: Path, new: Path, undo: contextlib.ExitStack) -> None:

@@ -24,7 +24,7 @@ _Work = Callable[[PlaneFilter | None, np.ndarray, Pair, Pair, Box], np.ndarray]
 _ABSENT = 2  # the kind of a missing pixel; a zero is 0, and any other is 1
 
 
-def filter_lazily(values: Any, filters: np.ndarray, may_have_fill: bool) -> Any:
+def filter_lazily(values: Any, filters: Any, may_have_fill: bool) -> Any:
     """Return the lazy result. `filters` has one for each plane, or None where it is only copied."""
     used = [own for own in filters.flat if own]
     step = tuple(math.lcm(*(own.method.step[axis] for own in used)) for axis in (0, 1))
@@ -57,7 +57,7 @@ def _coarsened(sizes: tuple[int, ...], step: int, least: int) -> tuple[int, ...]
 
 
 def _over_chunks(
-    values: Any, filters: np.ndarray, work: _Work, halo: tuple[int, ...], dtype: type = np.float32
+    values: Any, filters: Any, work: _Work, halo: tuple[int, ...], dtype: type = np.float32
 ) -> Any:
     depths = [0] * (values.ndim - 2) + [
         d * (n > 1) for d, n in zip(halo, values.numblocks[-2:], strict=True)
@@ -81,7 +81,7 @@ class _Chunk:
     def __init__(
         self,
         work: _Work,
-        filters: np.ndarray,
+        filters: Any,
         edges: list[list[int]],
         depths: list[int],
         dtype: type,

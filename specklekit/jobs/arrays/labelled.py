@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,13 +24,16 @@ class Stack:
     Attributes
     ----------
     labels
-        For each other axis, what tells its planes apart.
+        For each other axis, its name and what tells its planes apart, if it is labelled.
+    constants
+        The labels that all its planes have.
     scale
         That of values which `open` has read, and in which it has marked all that is missing.
     """
 
     values: Any
-    labels: tuple[tuple[Hashable, ...], ...]
+    labels: tuple[tuple[Hashable, list], ...] = ()
+    constants: tuple[tuple[Hashable, Hashable], ...] = ()
     name: str | None = None
     nodata: float | None = None
     packing: tuple[float, ...] | None = None
@@ -41,7 +44,7 @@ class Stack:
         if not is_a(image, "xarray", "DataArray"):
             known = is_a(image, "dask.array", "Array") or np.ma.isMaskedArray(image)
             check_image(values := image if known else np.asarray(image))
-            return cls(values, tuple(tuple(range(size)) for size in values.shape[:-2]))
+            return cls(values)
         image, attrs = _image_last(image), image.attrs
         check_image(image)
         marks = (attrs.get(key) for key in _STORAGE[:3])
@@ -49,7 +52,12 @@ class Stack:
         packing = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
         return cls(
             image.data,
-            tuple(tuple(image[dim].values.tolist()) for dim in image.dims[:-2]),
+            tuple((dim, image[dim].values.tolist()) for dim in image.dims[:-2]),
+            tuple(
+                (name, own.item())
+                for name, own in image.coords.items()
+                if not (own.ndim or own.chunks is not None)
+            ),
             None if image.name is None else str(image.name),
             None if math.isnan(nodata) else nodata,
             None if packing == (1, 0) else packing,
@@ -60,9 +68,24 @@ class Stack:
     def is_lazy(self) -> bool:
         return is_a(self.values, "dask.array", "Array")
 
-    def key(self, place: tuple[int, ...]) -> tuple[Hashable, ...]:
-        """Return the labels of a plane."""
-        return tuple(labels[k] for labels, k in zip(self.labels, place, strict=True))
+    def key(self, place: tuple[int, ...]) -> "PlaneKey":
+        """Return what a plane is known by."""
+        named = ((dim, labels[k]) for (dim, labels), k in zip(self.labels, place, strict=False))
+        pairs = (*named, *self.constants, *[(None, self.name)] * bool(self.name))
+        return PlaneKey(frozenset(pair for pair in pairs if isinstance(pair[1], Hashable)), place)
+
+
+class PlaneKey(NamedTuple):
+    """A plane's labels, with the names of their axes, and its place in its stack."""
+
+    labels: frozenset[tuple[Hashable, Hashable]]
+    place: tuple[int, ...]
+
+    def likeness(self, other: "PlaneKey") -> tuple[int, int, bool]:
+        """Names, such as a polarisation's, count for most. A batch of stacks has more axes."""
+        shared = [label for _, label in self.labels & other.labels]
+        placed = other.place[max(len(other.place) - len(self.place), 0) :] == self.place
+        return sum(isinstance(label, str) for label in shared), len(shared), placed
 
 
 def stacks_in(image: Any) -> list[Stack]:

@@ -81,7 +81,7 @@ def open(path: PathLike, *, chunks: Any = 2048, **options: Any) -> "xarray.DataA
         meta=np.empty((0, 0, 0), reader.dtype),
     )
     labels, descriptions = _labels(source), tuple(b.description or "" for b in source.bands)
-    attrs: dict[Hashable, Any] = {**lasting_tags(source.tags)}
+    attrs: dict[str, Any] = lasting_tags(source.tags)
     attrs |= (
         {"long_name": descriptions if len(labels) > 1 else descriptions[0]}
         if any(descriptions)
@@ -94,7 +94,8 @@ def open(path: PathLike, *, chunks: Any = 2048, **options: Any) -> "xarray.DataA
     result = xarray.DataArray(values, coordinates, ("band", "y", "x"), attrs=attrs)
     result.name = None  # and not the name of its dask graph
     result.encoding = {"_FillValue": np.nan, OPENED: scale}
-    result.encoding |= {"grid_mapping": "spatial_ref"} if "spatial_ref" in coordinates else {}
+    if "spatial_ref" in coordinates:
+        result.encoding["grid_mapping"] = "spatial_ref"
     result.set_close(reader.close)
     return result
 

@@ -1,7 +1,6 @@
 """Measuring once, and then filtering any number of arrays alike."""
 
 import dataclasses
-from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -14,7 +13,7 @@ from specklekit.image.scales import Verdict, from_intensity
 from specklekit.image.source import EMPTY
 from specklekit.image.stored_band import StoredBand
 from specklekit.io.writing.atomic import Outputs
-from specklekit.jobs.arrays.labelled import Stack, stacks_in, with_results
+from specklekit.jobs.arrays.labelled import PlaneKey, Stack, stacks_in, with_results
 from specklekit.jobs.arrays.planes import PlaneFilter
 from specklekit.jobs.execution import stage_module
 from specklekit.jobs.filtering import Filtering, output_scale
@@ -32,9 +31,6 @@ from specklekit.system.host import one_blas_thread
 if TYPE_CHECKING:
     import dask.array
     import xarray
-
-#: A variable's name, and a plane's labels.
-_Key = tuple[str | None, tuple[Hashable, ...]]
 
 _MOST_PLANES = 16  # of a stack that are measured
 _SMALL = 1 << 22  # pixels: a lazy plane with no more is computed once, and not for each sample
@@ -59,7 +55,7 @@ class Filter:
         The rows and columns on each side of a pixel that its result depends on.
     """
 
-    def __init__(self, planes: dict[_Key, PlaneFilter | None], report: Report):
+    def __init__(self, planes: dict[PlaneKey, PlaneFilter | None], report: Report):
         self._planes, self.report = planes, report
         methods = [own.method for own in planes.values() if own]
         self.halo: tuple[int, int] = (
@@ -68,11 +64,11 @@ class Filter:
         )
 
     @overload
-    def __call__(self, image: "xarray.DataArray") -> "xarray.DataArray": ...  # type: ignore[overload-overlap]
+    def __call__(self, image: "xarray.DataArray") -> "xarray.DataArray": ...
     @overload
-    def __call__(self, image: "xarray.Dataset") -> "xarray.Dataset": ...  # type: ignore[overload-overlap]
+    def __call__(self, image: "xarray.Dataset") -> "xarray.Dataset": ...
     @overload
-    def __call__(self, image: "dask.array.Array") -> "dask.array.Array": ...  # type: ignore[overload-overlap]
+    def __call__(self, image: "dask.array.Array") -> "dask.array.Array": ...
     @overload
     def __call__(self, image: np.ma.MaskedArray) -> np.ma.MaskedArray: ...
     @overload
@@ -91,9 +87,9 @@ class Filter:
         return f"<specklekit.Filter: {self.report['command']}, {', '.join(shown)}>"
 
     def _filtered(self, stack: Stack) -> tuple[Any, str | None]:
-        filters = np.empty(stack.values.shape[:-2], object)
+        filters: Any = np.empty(stack.values.shape[:-2], object)
         for place in np.ndindex(filters.shape):
-            own = self._for_plane(stack.name, stack.key(place))
+            own = self._for_plane(stack.key(place))
             if own and stack.scale and stack.scale != own.scale:
                 raise DataError(f"the array: is {stack.scale}, but the filter is for {own.scale}")
             filters[place] = own and own.stored_as(stack.nodata, stack.packing)
@@ -115,13 +111,11 @@ class Filter:
             )
         return result, scale
 
-    def _for_plane(self, name: str | None, labels: tuple[Hashable, ...]) -> PlaneFilter | None:
-        """A batch of stacks has more axes than the stack that was measured."""
-        named = {key[1]: own for key, own in self._planes.items() if key[0] == name}
-        for first in range(len(labels) + 1):
-            if labels[first:] in named:
-                return named[labels[first:]]
-        return next(own for own in (*named.values(), *self._planes.values()) if own)
+    def _for_plane(self, key: PlaneKey) -> PlaneFilter | None:
+        """The first of equals is the most typical. Only its very own plane is taken for a mask."""
+        best = max(self._planes, key=lambda known: known.likeness(key))
+        same = best.labels <= key.labels if best.labels else best.likeness(key)[-1]
+        return self._planes[best] or (None if same else next(filter(None, self._planes.values())))
 
 
 def prepare(stage: Stage, image: "ArrayLike | xarray.Dataset | None" = None) -> Filter:
@@ -141,7 +135,7 @@ def prepare(stage: Stage, image: "ArrayLike | xarray.Dataset | None" = None) -> 
     >>> clean = lee(scene[:256, :256])  # doctest: +SKIP
     """
     _check(stage)
-    planes: dict[_Key, PlaneFilter | None] = {}
+    planes: dict[PlaneKey, PlaneFilter | None] = {}
     bands: list[Report] = []
     with one_blas_thread, Outputs() as outputs:
         job = Job(stage, outputs)
@@ -192,7 +186,7 @@ def _stand_in(stage: Any) -> np.ndarray:
 
 def _measured(
     job: Job, stack: Stack, unseen: bool
-) -> tuple[dict[_Key, PlaneFilter | None], list[Report]]:
+) -> tuple[dict[PlaneKey, PlaneFilter | None], list[Report]]:
     """Return the filters of a stack's planes, the most typical first, and their reports."""
     places = list(np.ndindex(stack.values.shape[:-2]))
     places = places[:: -(-len(places) // _MOST_PLANES)]
@@ -200,7 +194,8 @@ def _measured(
     if stack.is_lazy and planes[0].size <= _SMALL:
         planes = [plane.compute() for plane in planes]
     names = [
-        " ".join(label for label in stack.key(place) if isinstance(label, str)) for place in places
+        " ".join(label for dim, label in stack.key(place).labels if dim and isinstance(label, str))
+        for place in places
     ]
     array = NamedArray(stack.name or "the array", planes, stack.nodata, stack.packing, names)
     scale = stack.scale if job.parameters.scale == "auto" and stack.scale else job.parameters.scale
@@ -218,7 +213,7 @@ def _measured(
         # An empty or a constant plane says nothing of the one in its place in the next stack.
         if band.auxiliary not in (EMPTY, "is constant") and not band.is_constant:
             own = None if band.auxiliary else _plane_filter(job, band, filtering, report)
-            found.append(((stack.name, stack.key(place)), own, report))
+            found.append((stack.key(place), own, report))
         else:
             found.append((None, None, report))  # type: ignore[arg-type]
     looks = np.median([report["looks"] for *_, report in found if report.get("looks")] or 0)

@@ -56,6 +56,14 @@ class Speckle:
             series.append(tuple(np.interp(lags, range(len(a) + 2), [1, *a, 0]).tolist()))
         return replace(self, between_rows=series[0], between_columns=series[1])
 
+    def looks_of_window(self, side: int) -> float:
+        """Return the looks of the mean over a square."""
+        grain = math.prod(
+            1 + 2 * sum(a * max(1 - lag / side, 0) for lag, a in enumerate(series, 1))
+            for series in (self.between_rows, self.between_columns)
+        )
+        return self.looks * side * side / max(grain, 1)
+
     def correlation(self) -> np.ndarray:
         """Return a(τ) over its support, with zero lag at the centre."""
         down, across = ([*a[::-1], 1.0, *a] for a in (self.between_rows, self.between_columns))

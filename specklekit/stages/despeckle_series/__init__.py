@@ -1,27 +1,24 @@
 """despeckle-series: measure each date, find what the dates share, and filter each against that."""
 
-from collections.abc import Iterable, Sequence
+import contextlib
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
 
-import numpy as np
-
-from specklekit.engine.disk_planes import Plane, Store, temporary_store
-from specklekit.image.scales import SCALE_TAG, from_intensity
-from specklekit.image.views import TrueGrid
+from specklekit.image.band import Band
 from specklekit.io.writing.image_writer import ImageWriter
+from specklekit.jobs.filtering import copy_band
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
-from specklekit.methods.common.block_filter import Pair
+from specklekit.jobs.series import stack as stacks
+from specklekit.jobs.series.dates import Input, inputs_in_order, series_names
+from specklekit.jobs.series.scenes import Scene, Scenes, check_overlap
 from specklekit.parameters.despeckle_series import DespeckleSeries
-from specklekit.stages.despeckle_series import date_statistics, passes
-from specklekit.stages.despeckle_series.dates import from_files, from_one_file
-from specklekit.stages.despeckle_series.prepared_dates import (
-    AnyDate,
-    Layer,
-    layers_of,
-    on_stored_grid,
-)
+from specklekit.stages.despeckle_series import receipts
+from specklekit.stages.despeckle_series.series_filter import SeriesFilter, Shared
+from specklekit.system.errors import DataError
 
-_PREVIEW = 512
+_ADVICE = "to be filtered with; for one image, use despeckle --method learned"
 
 
 def run(job: Job[DespeckleSeries]) -> list[Report]:
@@ -29,83 +26,190 @@ def run(job: Job[DespeckleSeries]) -> list[Report]:
     given = job.parameters
     if given.method != "quegan" and given.size != DespeckleSeries.size:
         job.warn(f"--size is for quegan, and has no effect on {given.method}")
-    stack = from_files(job) if job.inputs else from_one_file(job)
-    means = job.image(given.mean, stack.grid, len(stack.series)) if given.mean else None
-    for number, (name, dates) in enumerate(stack.series.items(), 1):
-        plotted = bool(given.plot) and number == 1
-        with temporary_store(job.folder) as store:
-            layers = layers_of(job, dates, store, stack.grid.shape)
-            grid = layers[0].prepared.grid
-            shape = grid.shape if grid else stack.grid.shape
-            clean = _filter_series(job, layers, store, shape, plotted or bool(means))
-            if clean and (plotted or means):
-                mean = _finished_mean(clean, layers, store, stack.grid.shape)
-                if means:
-                    _write_mean(means, number, name, mean, dates[0].scale)
-                if plotted:
-                    _plot(job, layers, mean)
-    return stack.reports
+    if not job.inputs:
+        return _of_one_file(job, job.output)
+    if len(inputs := inputs_in_order(job, job.inputs)) > 1:
+        return _of_files(job, inputs)
+    job.outputs.claim(target := job.output / f"{inputs[0].stem}.tif")
+    job.source, job.inputs = job.open(inputs[0].name), ()
+    return _of_one_file(job, target)
 
 
-def _filter_series(
-    job: Job[DespeckleSeries], layers: Sequence[Layer], store: Store, shape: Pair, mean_wanted: bool
-) -> Plane | None:
-    """Write the dates. Return the despeckled mean, if it is wanted or the method made it."""
-    by_ratio, clean = job.parameters.method == "ratio", None
-    if by_ratio or mean_wanted:
-        date_statistics.measure_speckle(job, layers)
-    fresh = date_statistics.compare_dates(job, layers)
-    if by_ratio or mean_wanted:
-        clean, speckle = passes.clean_mean(job, layers, store, shape, fresh)
-        for layer in layers:
-            layer.date.report["mean_looks"] = speckle.looks
-    if clean and by_ratio:
-        method = passes.by_ratio(clean)
-    else:
-        method = passes.by_quegan(job, layers, store, shape)
-    result = store.plane("a filtered date", shape)
-    for layer in passes.filtered(job, layers, method, result):
-        _write_date(layer, passes.finished(layer, result, restore=by_ratio))
-        date_statistics.report_looks(job, layer)
-    return clean
+def _of_one_file(job: Job[DespeckleSeries], target: Path) -> list[Report]:
+    source, stack, window = job.source, stacks.of_bands(job), job.parameters.window
+    stacks.check_length(stack, source.name, _ADVICE)
+    writer = job.image(target, source.grid, len(source.bands))
+    reports: dict[Band, Report] = {}
+    means = _start_mean(job, stack)
+    for number, (name, series) in enumerate(stack.series.items(), 1):
+        dates, shared = [date for date in series if date.is_usable], Shared()
+        spans = (
+            [dates[max(end - window, 0) : end] for end in range(1, len(dates) + 1)]
+            if window
+            else [dates]
+        )
+        for span in spans:
+            last = span is spans[-1]
+            with SeriesFilter(job, span, stack.grid.shape, shared, dates[0]) as own:
+                for date in own.filtered(chosen := span[-1:] if window else span):
+                    own.write(date, writer, source.bands.index(date.band) + 1)
+                    if last and number == 1 and date is chosen[len(chosen) // 2]:
+                        own.plot(date, writer, source.bands.index(date.band) + 1)
+                if last and means:
+                    own.write_mean(means, number, name)
+        reports |= {date.band: date.report for date in series}
+    return _completed(
+        job,
+        source.bands,
+        reports,
+        {d.band for s in stack.series.values() for d in s if d.is_usable},
+        writer,
+    )
 
 
-def _write_date(layer: Layer, blocks: Iterable[tuple[Pair, np.ndarray]]) -> None:
-    date = layer.date
-    for box, values in on_stored_grid(layer.prepared.grid, blocks):
-        if part := box.overlap(date.place):
-            result = from_intensity(values[part.within(box)] - date.noise(part), date.scale)
-            date.writer.write(date.index, date.own(part).origin, result)
+def _of_files(job: Job[DespeckleSeries], inputs: list[Input]) -> list[Report]:
+    """Each result is put in place when it is done, and says in its tags what it was made from."""
+    given, scenes = job.parameters, Scenes(job, inputs)
+    spans = _spans(inputs, given.window)
+    digests = receipts.digests(given, spans, inputs[0])
+    targets = {input: job.output / f"{input.stem}.tif" for input in inputs}
+    reports = {i: receipts.reports_if_current(targets[i], digests[i], i.name) for i in inputs}
+    stale_mean = (
+        given.mean
+        and receipts.reports_if_current(Path(given.mean), digests[inputs[-1]], "") is None
+    )
+    if stale_mean or (given.plot and not Path(given.plot).exists()):
+        reports[inputs[-1]] = None
+    due = [input for input in inputs if reports[input] is None]
+    for input in due:
+        job.outputs.claim(targets[input])
+    shared: dict[str, Shared] = {}
+    for chosen in [[input] for input in due] if given.window else [due] * bool(due):
+        span = {i: scene for i in spans[chosen[-1]] if (scene := scenes[i])}
+        if not (chosen := [input for input in chosen if input in span]):
+            continue
+        stack = stacks.of_scenes(job, span, inputs)
+        if not given.window:
+            stacks.check_length(stack, inputs[0].name, _ADVICE)
+            check_overlap(list(span.values()))
+        final = chosen[-1] is due[-1]
+        with contextlib.ExitStack() as held:
+            filters = _filters(job, stack, shared, held, scenes, inputs)
+            for input in chosen:
+                plotted = final and input is chosen[len(chosen) // 2]
+                tags = span[input].tags | {receipts.DIGEST: digests[input]}
+                reports[input] = _write_file(
+                    job, span[input], input, targets[input], tags, stack, filters, plotted
+                )
+            if final and (means := _start_mean(job, stack, digests[inputs[-1]])):
+                for number, name in enumerate(stack.series, 1):
+                    if name in filters:
+                        filters[name].write_mean(means, number, name)
+    if not (found := [report for input in inputs for report in reports[input] or ()]):
+        raise DataError("no date lies in the area")
+    job.facts["written"] = [targets[input] for input in due if reports[input]]
+    return found
 
 
-def _finished_mean(clean: Plane, layers: Sequence[Layer], store: Store, shape: Pair) -> Plane:
-    """Return the mean on the inputs' grid, less the noise that the dates' results are without."""
-    mean, grid = store.plane(clean.name, shape), layers[0].prepared.grid
-    if grid:
-        grid = TrueGrid(AnyDate(layers, shape), grid.rows, grid.columns)
-    floor = min(layer.prepared.floor / layer.gain for layer in layers)
-    for box, values in on_stored_grid(grid, clean.blocks()):
-        total = count = np.zeros((), np.float32)
-        for layer in layers:
-            noise = (layer.date.noise(box) + layer.prepared.pedestal) / layer.gain
-            total, count = total + np.nan_to_num(noise), count + ~np.isnan(noise)
-        mean.write(box.origin, np.maximum(values - total / np.maximum(count, 1), floor))
-    return mean
+def _spans(inputs: list[Input], window: int | None) -> dict[Input, list[Input]]:
+    """Return the dates that each result depends on. Files of other polarisations do not count."""
+    if not window:
+        return dict.fromkeys(inputs, inputs)
+    earlier: dict[str, list[Input]] = {}
+    places, spans = {input: place for place, input in enumerate(inputs)}, {}
+    for input in inputs:
+        names = series_names(input, inputs)
+        for name in names:
+            earlier.setdefault(name, []).append(input)
+        spans[input] = sorted(
+            {i for name in names for i in earlier[name][-window:]}, key=places.__getitem__
+        )
+    return spans
 
 
-def _write_mean(writer: ImageWriter, index: int, series: str, mean: Plane, scale: str) -> None:
-    unit = "dB" if scale == "db" else None
-    writer.label(index, f"{series} temporal mean".strip(), unit, {SCALE_TAG: scale})
-    for origin, values in mean.blocks():
-        writer.write(index, origin, from_intensity(values, scale))
+def _filters(
+    job: Job[DespeckleSeries],
+    stack: stacks.Stack,
+    shared: dict[str, Shared],
+    held: contextlib.ExitStack,
+    scenes: Scenes,
+    inputs: list[Input],
+) -> dict[str, SeriesFilter]:
+    filters = {}
+    for name, series in stack.series.items():
+        if dates := [date for date in series if date.is_usable]:
+            anchor = dates[0]
+            if job.parameters.align and job.parameters.window:
+                anchor = _first_date(job, scenes, inputs, name, dates[0]) or anchor
+            own = SeriesFilter(
+                job, dates, stack.grid.shape, shared.setdefault(name, Shared()), anchor
+            )
+            filters[name] = held.enter_context(own)
+    return filters
 
 
-def _plot(job: Job, layers: Sequence[Layer], mean: Plane) -> None:
-    from specklekit.plots.series import date_and_mean
+def _first_date(
+    job: Job, scenes: Scenes, inputs: list[Input], name: str, known: stacks.Date
+) -> stacks.Date | None:
+    """Return the first date of a whole series, placed on the grid that `known` lies on."""
+    corner = next(s.corner for i in inputs if i.name == known.report["input"] and (s := scenes[i]))
+    for input in inputs:
+        if name in series_names(input, inputs) and (scene := scenes[input]):
+            for date in stacks.of_scenes(job, {input: scene}, inputs).series.get(name, ()):
+                if date.is_usable:
+                    shift = known.place.row - corner[0], known.place.column - corner[1]
+                    return dataclasses.replace(date, place=scene.place.shifted(shift))
+    return None
 
-    layer = layers[len(layers) // 2]
-    date, box = layer.date, layer.stored.part_to_show(_PREVIEW)
-    before, after = layer.stored.read(box, "intensity"), date.written(box)
-    beside = mean.read(box.shifted(date.place.origin), "stored") * layer.gain
-    heading = f"{job.parameters.command}: {len(layers)} dates"
-    job.save(date_and_mean(before, after, beside, date.label, box.origin, heading))
+
+def _write_file(
+    job: Job[DespeckleSeries],
+    scene: Scene,
+    input: Input,
+    target: Path,
+    tags: dict[str, str],
+    stack: stacks.Stack,
+    filters: dict[str, SeriesFilter],
+    plotted: bool,
+) -> list[Report]:
+    writer = job.image(target, scene.grid, len(scene.bands), tags=tags, part=scene.part)
+    reports, filtered = {}, set[Band]()
+    for name, series in stack.series.items():
+        for date in (date for date in series if date.band in scene.bands):
+            reports[date.band], index = date.report, scene.bands.index(date.band) + 1
+            for _ in filters[name].filtered([date]) if date.is_usable else ():
+                filters[name].write(date, writer, index)
+                if plotted and not filtered:
+                    filters[name].plot(date, writer, index)
+                filtered.add(date.band)
+    names = {"input": input.name, "output": target}
+    bands = [names | own for own in _completed(job, scene.bands, reports, filtered, writer)]
+    report = job.report(bands)
+    job.images[writer][receipts.REPORT] = receipts.to_tag(report["bands"])
+    job.finish(writer, report)
+    del job.images[writer]
+    job.outputs.commit(target)
+    return report["bands"]
+
+
+def _completed(
+    job: Job,
+    bands: Sequence[Band],
+    reports: dict[Band, Report],
+    filtered: set[Band],
+    writer: ImageWriter,
+) -> list[Report]:
+    """Copy the bands that were not filtered, and return the report of each."""
+    for index, band in enumerate(bands, 1):
+        if band not in filtered:
+            copy_band(job, band, writer, index)
+    return [reports.get(band) or {"band": band.number, "scale": None} for band in bands]
+
+
+def _start_mean(
+    job: Job[DespeckleSeries], stack: stacks.Stack, digest: str | None = None
+) -> ImageWriter | None:
+    if not (path := job.parameters.mean):
+        return None
+    tags = digest and {receipts.DIGEST: digest, receipts.REPORT: "[]"}
+    return job.image(path, stack.grid, len(stack.series), tags=tags or None, part=stack.part)

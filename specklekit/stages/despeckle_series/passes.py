@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from specklekit.jobs.mean_change import MeanChange
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.filters import mean_restoration
 from specklekit.methods.filters.learned import Learned
-from specklekit.methods.filters.series import quegan, ratio, temporal_mean
+from specklekit.methods.filters.series import quegan, ratio, significant_changes, temporal_mean
 from specklekit.methods.speckle.model import Speckle
 from specklekit.stages.despeckle_series.prepared_dates import Layer
 from specklekit.system.errors import DataError
@@ -27,12 +28,21 @@ _PLANE_BYTES = 24  # for each pixel, beside the network's: a date, the mean and 
 _RESTORING = (mean_restoration.REACH,) * 2
 # Small enough for two threads beside the fullest cache, so that a long series is no slower.
 _NETWORK_BLOCK = (512, 512)
+_FINISHING, _FINISHING_BYTES = (512, 1024), 56 << 20
+
+
+class CleanMean(NamedTuple):
+    """The despeckled mean, the speckle that it had, and the variance of its log error."""
+
+    plane: Plane
+    speckle: Speckle
+    error: float
 
 
 def clean_mean(
     job: Job, layers: Sequence[Layer], store: Store, shape: Pair, fresh: float | None
-) -> tuple[Plane, Speckle]:
-    """Return the despeckled temporal mean, and the speckle that was measured on the mean."""
+) -> CleanMean:
+    """Average the dates, and despeckle that."""
     mean, worth, clean = (store.plane("the temporal mean", shape) for _ in range(3))
 
     def average(box: Box) -> None:
@@ -64,8 +74,10 @@ def clean_mean(
 
     boxes, cost = _network_blocks(job, shape)
     _finish(job.engine.map(despeckle, boxes, "filtering the mean", cost))
+    estimates = [clean.read(box, "stored") for box, _ in sample]
+    error = temporal_mean.error_left([tile for _, tile in sample], estimates, speckle.looks)
     if not any(layer.prepared.pedestal for layer in layers):
-        return clean, speckle
+        return CleanMean(clean, speckle, error)
     # Taking the noise off the mean again would magnify the slightest bias.
     level, restored = _typical(mean), store.plane(clean.name, shape)
 
@@ -74,11 +86,13 @@ def clean_mean(
         restored.write(box.origin, _restored(clean, observed, box, level))
 
     _finish(job.engine.scan(shape, restore, "restoring the mean", halo=_RESTORING))
-    return restored, speckle
+    return CleanMean(restored, speckle, error)
 
 
-def by_ratio(clean: Plane) -> DateFilter:
-    """Return the ratio method's filter, given the despeckled mean."""
+def by_ratio(clean: Plane, alone: bool) -> DateFilter:
+    """Return the ratio method's filter. The despeckled mean is a lone date's result."""
+    if alone:
+        return lambda _, box: clean.read(box, "stored")
 
     def filter_date(layer: Layer, box: Box) -> np.ndarray:
         padded, method = box.grown(ratio.HALO), Learned(layer.speckle, clean.shape)
@@ -124,19 +138,21 @@ def filtered(
         yield layer
 
 
-def finished(layer: Layer, result: Plane, *, restore: bool) -> Iterator[tuple[Pair, np.ndarray]]:
+def finished(
+    job: Job, layer: Layer, result: Plane, *, restore: bool
+) -> Iterator[tuple[Pair, np.ndarray]]:
     """Yield a date's result at its own level, row by row; and then report its change of mean.
 
-    `restore` gives it the date's local means. Smoothing a ratio loses a few percent of them,
-    because the ratio is high where the despeckled mean kept a part of the date's speckle.
+    `restore` gives it the date's local means, and its significant changes. Smoothing a ratio loses
+    a few percent of the means, because the ratio is high where the despeckled mean kept a part of
+    the date's speckle.
     """
     prepared, change = layer.prepared, MeanChange()
     level = _typical(prepared.band) / layer.gain
-    for part in filter(
-        None, (box.overlap(layer.place) for box in tiles(result.shape, (512, 1024)))
-    ):
+
+    def work(part: Box) -> tuple[Pair, np.ndarray]:
         estimate = (
-            _restored(result, layer.read, part, level) if restore else result.read(part, "stored")
+            _with_changes(layer, result, part, level) if restore else result.read(part, "stored")
         )
         before, after = (
             values * np.float32(layer.gain) - np.float32(prepared.pedestal)
@@ -149,8 +165,21 @@ def finished(layer: Layer, result: Plane, *, restore: bool) -> Iterator[tuple[Pa
             )
         after = np.where(valid, np.maximum(after, np.float32(prepared.floor)), np.nan)
         change.add(before, after)
-        yield part.origin, after
+        return part.origin, after
+
+    parts = [part for box in tiles(result.shape, _FINISHING) if (part := box.overlap(layer.place))]
+    yield from job.engine.map(work, parts, "finishing", _FINISHING_BYTES)
     layer.date.report["mean_change_db"] = change.decibels
+
+
+def _with_changes(layer: Layer, result: Plane, box: Box, level: float) -> np.ndarray:
+    wider = box.grown((significant_changes.REACH,) * 2)
+    estimate = _restored(result, layer.read, wider, level)
+    ratio = np.divide(
+        layer.read(wider), estimate, out=np.full_like(estimate, np.nan), where=estimate > 0
+    )
+    factor = significant_changes.change_factor(ratio, layer.speckle)
+    return (estimate if factor is None else estimate * factor)[box.within(wider)]
 
 
 def _restored(

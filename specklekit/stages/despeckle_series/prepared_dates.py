@@ -1,6 +1,6 @@
 """The dates as the filters see them: on one true grid, with any subtracted noise put back."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,13 +9,14 @@ from specklekit.engine.disk_planes import Store
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box, tiles
 from specklekit.image.scales import Verdict
-from specklekit.image.views import Lifted, TrueGrid, View
+from specklekit.image.views import Lifted, Shifted, TrueGrid, View
 from specklekit.jobs.job import Job
 from specklekit.jobs.preparation import Prepared
+from specklekit.jobs.series.scenes import forget_sample
+from specklekit.jobs.series.stack import Date
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.resampling.native_grid import Lines
 from specklekit.methods.speckle.model import Speckle
-from specklekit.stages.despeckle_series.dates import Date, forget_sample
 
 _WOVEN_BYTES = 32  # decoded for one pixel of one date; any fewer cost less than a copy
 _STRIP_BYTES = 48 << 20  # decoded at once, which GDAL's cache must hold
@@ -31,13 +32,20 @@ class Layer:
     #: Its `band` holds the pixels to filter, and lies at `place`.
     prepared: Prepared
     place: Box
-    speckle: Speckle = field(init=False)
+    speckle: Speckle = field(default_factory=lambda: Speckle(1.0))
     gain: float = 1.0  # its level against the series'
 
     def read(self, box: Box) -> np.ndarray:
         """Return the intensity in a box, at the series' level."""
         own = box.shifted((-self.place.row, -self.place.column))
         return self.prepared.band.read(own, "intensity") / np.float32(self.gain)
+
+    def noise(self, box: Box) -> np.ndarray:
+        """Return what --denoise subtracts in a box of the stored grid; NaN beyond this date."""
+        date, values = self.date, np.full(box.shape, np.nan, np.float32)
+        if part := box.overlap(date.place):
+            values[part.within(box)] = date.band.noise(date.own(part)) if date.band.noise else 0
+        return values
 
 
 class _Placed(View):
@@ -67,12 +75,20 @@ class AnyDate(Band):
                 values[missing] = own[missing] / layer.gain
 
 
-def layers_of(job: Job, dates: Sequence[Date], store: Store, shape: Pair) -> list[Layer]:
-    """Return the layers of dates that lie on a grid of this shape."""
+def layers_of(
+    job: Job,
+    dates: Sequence[Date],
+    store: Store,
+    shape: Pair,
+    shifts: Mapping[Band, tuple[float, float] | None],
+) -> list[Layer]:
+    """Return the layers of dates that lie on a grid of this shape, less any `shifts`."""
     layers = []
     for date, stored in zip(dates, _unwoven(job, dates, store), strict=True):
-        layers.append(Layer(date, stored, job.prepared(stored), date.place))
+        prepared, shift = job.prepared(stored), shifts.get(date.band)
         forget_sample(stored)
+        moved = Shifted(stored, shift) if shift and any(shift) else stored
+        layers.append(Layer(date, moved, prepared, date.place))
     lines = _shared_lines(layers, shape)
     for layer in layers:
         own = layer.prepared
@@ -104,6 +120,7 @@ def _shared_lines(layers: Sequence[Layer], shape: Pair) -> tuple[Lines, Lines] |
     first = layers[0].prepared.grid
     if first and all(
         (grid := layer.prepared.grid)
+        and not isinstance(layer.stored, Shifted)
         and layer.place.shape == shape
         and np.array_equal(grid.rows.places, first.rows.places)
         and np.array_equal(grid.columns.places, first.columns.places)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from specklekit.methods.filters.window import Boxcar
+from specklekit.methods.speckle.model import Speckle
 
 # Where subtracted noise leaves a mean near zero, dividing by it would spoil every other date.
 _LEAST_MEAN = 0.5  # of the mean magnitude; without negative values, the two are equal
@@ -30,3 +31,9 @@ def shared_detail(dates: Iterable[np.ndarray], size: int) -> np.ndarray:
 def filter_date(padded: np.ndarray, detail: np.ndarray, size: int) -> np.ndarray:
     """Return J_k for a block of one date, given with its halo."""
     return Boxcar(size)(padded, (0, 0)) * detail
+
+
+def effective_looks(speckle: Speckle, dates: int, size: int) -> float:
+    """Return L N M / (N + M − 1), where M is the window's number of independent pixels."""
+    window = speckle.looks_of_window(size) / speckle.looks
+    return speckle.looks * dates * window / (dates + window - 1)

@@ -7,6 +7,8 @@ Under a flood, though, the mean's detail is not the date's, and would show throu
 where a date differs greatly from the mean, it is filtered on its own.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from specklekit.methods.common.block_filter import Pair
@@ -17,6 +19,7 @@ _MARGIN = Learned.step[0]
 HALO = (Learned.halo[0] + _MARGIN,) * 2
 
 _CHANGE_DB = 5.0, 8.0  # between these, the date's own estimate takes over
+_WIDE = Boxcar(31)
 _NEIGHBOURHOOD = Boxcar(2 * _MARGIN + 1)
 
 
@@ -42,6 +45,23 @@ def filter_date(
         share = share[rows, columns]
         result[rows, columns] = share * own + (1 - share) * np.nan_to_num(result[rows, columns])
     return result
+
+
+def effective_looks(
+    results: Sequence[np.ndarray], means: Sequence[np.ndarray], error: float
+) -> float:
+    """Return the looks that a date's error amounts to: that of the mean, and that of its ratio.
+
+    The ratio's is taken from its fine detail, of which the usual part is speckle that was left.
+    """
+    details = []
+    for result, mean in zip(results, means, strict=True):
+        logs = np.log(
+            np.divide(result, mean, out=np.full_like(mean, np.nan), where=(result > 0) & (mean > 0))
+        )
+        details.append(abs(logs - _WIDE.whole(logs))[logs == logs])
+    detail = np.concatenate(details)
+    return 1 / (error + (1.4826 * float(np.median(detail))) ** 2 if detail.size else error)
 
 
 def _span(marked: np.ndarray) -> slice:

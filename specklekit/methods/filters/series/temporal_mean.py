@@ -16,14 +16,16 @@ from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
 from specklekit.system.errors import DataError
 
-_WINDOW = Boxcar(5)
+_WINDOWS = Boxcar(5), Boxcar(11), Boxcar(33)  # the last is the ground round a small event
 _WELL_COVERED = 0.75  # of the usual number of dates
-HALO = _WINDOW.halo
+HALO = _WINDOWS[-1].halo
 
 _DEVIATIONS = 3.5  # of speckle, beyond which a date's difference from the others is an event
 _LEAST_EVENT = math.log(2.5)  # smaller changes cost the mean less than leaving the date out would
+_SMALL_EVENT = 3.0  # deviations: leaving out a small event costs little, however faint it is
 _BRIGHT_FALL = 3  # a bright date must lose weight faster than it gains intensity
 _CHANCE_STABILITY = 0.15  # fine texture makes this much of a date's speckle seem to stay
+_LEAST_LEFT = 0.05  # of the speckle: less cannot be told from an error in the looks
 _TINY = np.float32(1e-35)
 
 
@@ -48,9 +50,15 @@ def robust_mean(dates: Sequence[Observation]) -> tuple[np.ndarray, np.ndarray]:
     for date in dates:
         intensity, level, valid = _local_level(date.read())
         excess = np.where(count > 1, level - (levels - level) / others, 0)
-        scatter = _log_deviation(date.speckle) * np.sqrt(1 + 1 / others)
-        beyond = np.maximum(abs(excess) - np.maximum(_DEVIATIONS * scatter, _LEAST_EVENT), 0)
-        fall = np.minimum(np.where(excess > 0, _BRIGHT_FALL * beyond, beyond), 80)
+        spread = np.sqrt(1 + 1 / others, dtype=np.float32)
+        scatters = [spread * date.speckle.looks_of_window(w.size) ** -0.5 for w in _WINDOWS[:2]]
+        beyond = np.maximum(abs(excess[0]) - np.maximum(_DEVIATIONS * scatters[0], _LEAST_EVENT), 0)
+        fall = np.where(excess[0] > 0, _BRIGHT_FALL * beyond, beyond)
+        for own, scatter in zip(excess, scatters, strict=False):
+            fall = np.maximum(
+                fall, np.minimum(abs(own - excess[2]), abs(own)) / scatter - _SMALL_EVENT
+            )
+        fall = np.minimum(fall, 80)
         weight = (np.exp(-fall) * valid).astype(float) * date.speckle.looks
         total, weights, squares = total + weight * intensity, weights + weight, squares + weight**2
     with np.errstate(invalid="ignore"):
@@ -74,17 +82,27 @@ def looks_of_mean(dates: np.ndarray, single: float, usual: float, measured: floa
 
 
 def _local_level(padded: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the block and the logarithm of its local mean, both 0 where missing, and its mask."""
-    valid = ~np.isnan(intensity := _WINDOW.core(padded))
-    level = np.log(_WINDOW(abs(padded), (0, 0)) + _TINY)
-    return np.where(valid, intensity, 0), np.where(valid, level, 0), valid
+    """Return the block and the logarithms of its local means, 0 where missing, and its mask."""
+    valid, levels = ~np.isnan(intensity := _WINDOWS[-1].core(padded)), []
+    for window in _WINDOWS:
+        rim = HALO[0] - window.halo[0]
+        part = abs(padded[rim : len(padded) - rim, rim : padded.shape[1] - rim])
+        levels.append(np.where(valid, np.log(window(part, (0, 0)) + _TINY), 0))
+    return np.where(valid, intensity, 0), np.array(levels), valid
 
 
-def _log_deviation(speckle: Speckle) -> float:
-    """Return the standard deviation of the logarithm of the window's mean of speckle."""
-    side = _WINDOW.size
-    grain = math.prod(1 + 2 * a * (1 - 1 / side) for a in speckle.neighbour_correlation)
-    return math.sqrt(max(grain, 1) / (side * side * speckle.looks))
+def error_left(tiles: Sequence[np.ndarray], estimates: Sequence[np.ndarray], looks: float) -> float:
+    """Return the variance of the logarithm of a despeckled mean over the truth.
+
+    What the best filter takes out of an image falls short of the speckle by just its own error.
+    """
+    mean, estimate = (
+        np.concatenate([tile.ravel() for tile in some]) for some in (tiles, estimates)
+    )
+    ratios = mean[both := (mean > 0) & (estimate > 0)] / estimate[both]
+    speckle = 1 / looks + 0.5 / looks**2
+    removed = float(np.var(np.log(ratios))) if ratios.size else 0.0
+    return float(np.clip(speckle - removed, _LEAST_LEFT * speckle, speckle))
 
 
 def measure_speckle_of_mean(

@@ -1,0 +1,1 @@
+"""The dates of a series, for the commands that take one."""

@@ -1,0 +1,1 @@
+"""Finding where and when a series changes."""
