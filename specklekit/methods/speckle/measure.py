@@ -33,6 +33,7 @@ _TEXTURED = 0.22  # the skewness of ground that is rough in itself
 _BUILT_UP, _ALIKE = 0.7, 0.8  # that of a town, and the share of it that is then equally rough
 _FEW = 6.0  # looks; fine texture can pass for more, since it need not be skewed then
 _SMOOTHED = 0.2  # more correlation between neighbours
+_EVEN = 0.7  # the share of the rougher ground that is flat, if that is speckle alone
 _LARGE = 0.2  # of an image
 
 
@@ -75,6 +76,7 @@ def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness
     rest, lost = roughness.without_smoother(cut, _SIDE)
     if lost > 1 - _LARGE or not (rough := _of_flattest(tiles, rest)):
         return smooth
+    even = rough.support > _EVEN
     rough = replace(rough, support=rough.support * (1 - lost))
     agreed = common.share > _AGREED and (
         smooth.looks > _DISAGREEING * rough.looks or level > _FAR_ROUGHER * least
@@ -82,11 +84,12 @@ def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness
     smoothed = np.subtract(smooth.neighbour_correlation, rough.neighbour_correlation) > _SMOOTHED
     if agreed and smoothed.all():
         return rough
-    plain = agreed and rough.looks < _FEW and skewness < _TEXTURED
-    # A real seabed is uneven and rough in itself, like a town. But between a lake and a town there
-    # are fields of every roughness, and here there is only the rim of the smooth part.
-    stark = 2 * rough.looks < _FEW < smooth.looks and lost < 1.5 * smooth.support + 0.15
-    stark &= smooth.looks > _DISAGREEING**2 * rough.looks
+    # Between a lake and a town there are fields of every roughness. Beside what is no speckle,
+    # there is only its rim.
+    abrupt = smooth.looks > _FEW and lost < 1.5 * smooth.support + 0.15
+    plain = agreed and rough.looks < _FEW and skewness < _TEXTURED and (even or abrupt)
+    # A real seabed is uneven, and rough in itself.
+    stark = abrupt and 2 * rough.looks < _FEW and smooth.looks > _DISAGREEING**2 * rough.looks
     if not (plain or stark):
         return smooth
     if smooth.support > 1 - lost:

@@ -139,20 +139,22 @@ def filtered(
 
 
 def finished(
-    job: Job, layer: Layer, result: Plane, *, restore: bool
+    job: Job, layer: Layer, result: Plane, clean: Plane | None
 ) -> Iterator[tuple[Pair, np.ndarray]]:
     """Yield a date's result at its own level, row by row; and then report its change of mean.
 
-    `restore` gives it the date's local means, and its significant changes. Smoothing a ratio loses
-    a few percent of the means, because the ratio is high where the despeckled mean kept a part of
-    the date's speckle.
+    Given the `clean` mean, it gets the date's local means, and its significant changes. Smoothing a
+    ratio loses a few percent of the means, because the ratio is high where the despeckled mean kept
+    a part of the date's speckle.
     """
     prepared, change = layer.prepared, MeanChange()
     level = _typical(prepared.band) / layer.gain
 
     def work(part: Box) -> tuple[Pair, np.ndarray]:
         estimate = (
-            _with_changes(layer, result, part, level) if restore else result.read(part, "stored")
+            _with_changes(layer, result, clean, part, level)
+            if clean
+            else result.read(part, "stored")
         )
         before, after = (
             values * np.float32(layer.gain) - np.float32(prepared.pedestal)
@@ -172,13 +174,11 @@ def finished(
     layer.date.report["mean_change_db"] = change.decibels
 
 
-def _with_changes(layer: Layer, result: Plane, box: Box, level: float) -> np.ndarray:
+def _with_changes(layer: Layer, result: Plane, clean: Plane, box: Box, level: float) -> np.ndarray:
     wider = box.grown((significant_changes.REACH,) * 2)
     estimate = _restored(result, layer.read, wider, level)
-    ratio = np.divide(
-        layer.read(wider), estimate, out=np.full_like(estimate, np.nan), where=estimate > 0
-    )
-    factor = significant_changes.change_factor(ratio, layer.speckle)
+    planes = layer.read(wider), estimate, clean.read(wider, "stored")
+    factor = significant_changes.change_factor(*planes, layer.speckle)
     return (estimate if factor is None else estimate * factor)[box.within(wider)]
 
 

@@ -84,7 +84,8 @@ class SeriesFilter(contextlib.ExitStack):
         """Write the date that has just been filtered, and complete its report."""
         job, layer, noise = self._job, self._layers[date], date.band.noise
         label_like(writer, index, date.band, scale := output_scale(job, date.band))
-        blocks = passes.finished(job, layer, self._result, restore=job.parameters.method == "ratio")
+        clean = self._clean.plane if self._clean and job.parameters.method == "ratio" else None
+        blocks = passes.finished(job, layer, self._result, clean)
         for box, values in on_stored_grid(layer.prepared.grid, blocks):
             if part := box.overlap(date.place):
                 values, own = values[part.within(box)], date.own(part)

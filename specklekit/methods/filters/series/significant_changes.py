@@ -1,8 +1,9 @@
 """Giving a date back the changes that its own pixels show beyond doubt.
 
-Its ratio to its result should be pure speckle. Round patches of several sizes, and lines in many
-directions, are tested for a mean that speckle cannot explain. From each peak a region is grown down
-to half its height, so that it takes the change's own shape, and it gets its own mean ratio back.
+Without a small change, a date is the despeckled mean at the level of the ground around, times
+speckle. Round patches of several sizes, and lines in many directions, are tested for a ratio to
+that which speckle cannot explain. From each peak a region is grown outwards, so that it takes the
+change's own shape. There the result is given the mean of the date's own pixels.
 """
 
 import functools
@@ -12,19 +13,26 @@ from typing import NamedTuple
 import numpy as np
 
 from specklekit import compiled
+from specklekit.methods.filters.window import Boxcar
 from specklekit.methods.speckle.model import Speckle
 
 _WIDTHS = (0.7, 1.1, 1.8, 2.8, 4.4)  # of the round patches, as a Gaussian's deviation
 _DIRECTIONS, _HALF_LENGTH = 16, 12
-_DOUBT, _CERTAIN = 4.4, 4.9  # deviations, between which a change comes back
+# Deviations that chance passes about five times in a million pixels: in each size, and in any line.
+_THRESHOLDS = (4.75, 4.6, 4.4, 4.2, 4.0) + (5.1,) * _DIRECTIONS
+_DOUBT, _CERTAIN = 0.95, 1.03  # times a threshold, between which a change comes back
+_ENDS = 0.45  # of a line's level, which both its ends must have: else it only crosses a patch
 _SHARP = 4.5  # a region is outlined at the finest scale at which it stands this far out
 _RADIUS = 16  # of a region
 _APART = 3  # peaks within this of a higher one are part of it
 _SEEN = 14  # the reach of a test
+_AROUND = Boxcar(41)
+_OUTLINE = 0.4  # of a change's level
+_CHANCE = 6.0  # variances of a region's mean: a result that is this near to it stays as it is
 _BRIGHTEST = 30.0  # of a ratio: the network keeps what is brighter anyway
 
 #: How far the factor at a pixel depends on the ratio.
-REACH = 2 * _RADIUS + _SEEN
+REACH = 2 * _RADIUS + _SEEN + _AROUND.halo[0]
 
 
 class _Test(NamedTuple):
@@ -41,8 +49,12 @@ class _Test(NamedTuple):
         return _tapped(_tapped(values, self.first), self.second)
 
 
-def change_factor(ratio: np.ndarray, speckle: Speckle) -> np.ndarray | None:
-    """Return what to multiply a result by, given the input's ratio to it; None if that is 1."""
+def change_factor(
+    observed: np.ndarray, result: np.ndarray, clean_mean: np.ndarray, speckle: Speckle
+) -> np.ndarray | None:
+    """Return what to multiply a date's result by, or None if that is 1."""
+    level = np.exp(_AROUND.whole(np.log(_over(np.where(result > 0, result, np.nan), clean_mean))))
+    ratio, residual = _over(observed, clean_mean * level), _over(observed, result)
     tests, looks = _tests(speckle.between_rows, speckle.between_columns), speckle.looks
     # The cube root of speckle is nearly Gaussian (Wilson and Hilferty 1931).
     mean, square = (
@@ -56,7 +68,9 @@ def change_factor(ratio: np.ndarray, speckle: Speckle) -> np.ndarray | None:
     narrow = tests[0].of(scores)
     for number, test in enumerate(tests):
         found = test.of(scores) if number < len(_WIDTHS) else _tapped(narrow, test.second)
-        _keep_best(found, np.float32(1 / test.deviation), number, best, which)
+        _keep_best(
+            found, np.float32(1 / (test.deviation * _THRESHOLDS[number])), number, best, which
+        )
     if not (abs(best) > _DOUBT).any():
         return None
     from scipy import ndimage
@@ -66,13 +80,22 @@ def change_factor(ratio: np.ndarray, speckle: Speckle) -> np.ndarray | None:
     far, inner = _RADIUS + _SEEN, np.s_[_SEEN:-_SEEN, _SEEN:-_SEEN]
     for row, column in np.argwhere(peaks[far:-far, far:-far]) + far:
         seen = np.s_[row - far : row + far + 1, column - far : column + far + 1]
-        score, own = best[row, column], ratio[seen][inner]
+        score, own = best[row, column], residual[seen][inner]
         region = _region(scores[seen] * np.sign(score), tests, which[row, column]) & (own == own)
         if region.any():
             belief = min((abs(score) - _DOUBT) / (_CERTAIN - _DOUBT), 1)
-            total[seen][inner][region] += belief * math.log(max(float(own[region].mean()), 1e-3))
+            # What chance leaves in a result that has the change already is not put back.
+            step = math.log(max(float(own[region].mean()), 1e-3))
+            chance = 1 / speckle.looks_of_window(max(math.isqrt(int(region.sum())), 1))
+            total[seen][inner][region] += (
+                belief * step * max(1 - (_CHANCE * chance / (step**2 + 1e-6)) ** 3, 0)
+            )
             weight[seen][inner][region] += belief
     return np.exp(total / np.maximum(weight, 1))
+
+
+def _over(values: np.ndarray, base: np.ndarray) -> np.ndarray:
+    return np.divide(values, base, out=np.full_like(base, np.nan), where=base > 0)
 
 
 def _region(scores: np.ndarray, tests: tuple[_Test, ...], number: int) -> np.ndarray:
@@ -82,13 +105,19 @@ def _region(scores: np.ndarray, tests: tuple[_Test, ...], number: int) -> np.nda
     inner, middle = np.s_[_SEEN:-_SEEN, _SEEN:-_SEEN], (_RADIUS, _RADIUS)
 
     def above(field: np.ndarray, level: float, seed: np.ndarray) -> np.ndarray:
-        labels, _ = ndimage.label(field > level / 2, np.ones((3, 3)))
+        labels, _ = ndimage.label(field > _OUTLINE * level, np.ones((3, 3)))
         return np.isin(labels, labels[seed & (labels > 0)])
 
     field = _smoothed(scores, tests, number)[inner]
+    if number >= len(_WIDTHS):
+        along = tests[0].of(scores)[inner][
+            tuple(tests[number].second[:, :2].T.astype(int) + _RADIUS)
+        ]
+        if min(part.mean() for part in np.array_split(along, 3)) < _ENDS * field[middle]:
+            return np.zeros(field.shape, bool)
     seed = np.zeros(field.shape, bool)
     seed[middle] = True
-    region = above(field, 1.25 * field[middle], seed)
+    region = above(field, 1.4 * field[middle], seed)
     if number >= len(_WIDTHS) or not region.any():
         return region
     level = float(scores[inner][region].mean())
