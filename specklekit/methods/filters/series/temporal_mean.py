@@ -39,17 +39,23 @@ class Observation(NamedTuple):
 def robust_mean(dates: Sequence[Observation]) -> tuple[np.ndarray, np.ndarray]:
     """Return a block's mean, and how many dates of equal weight it is worth. NaN where none.
 
-    A date loses weight where its local level lies far from the geometric mean of the others'.
+    A date loses weight where its local level lies far from the geometric mean of the others'. Of
+    three or more, the brightest and the darkest have no say in that, or one ship would make events
+    of all the other dates.
     """
+    lowest = highest = np.float32(np.nan)
     levels = count = np.zeros((), np.float32)
     for date in dates:
         _, level, valid = _local_level(date.read())
         levels, count = levels + level, count + valid
+        level = np.where(valid, level, np.nan)
+        lowest, highest = np.fmin(lowest, level), np.fmax(highest, level)
     others = np.maximum(count - 1, 1)
+    trimmed = (levels - lowest - highest) / np.maximum(count - 2, 1)
     total = weights = squares = np.zeros(())
     for date in dates:
         intensity, level, valid = _local_level(date.read())
-        excess = np.where(count > 1, level - (levels - level) / others, 0)
+        excess = np.where(count > 1, level - np.where(count > 2, trimmed, levels - level), 0)
         spread = np.sqrt(1 + 1 / others, dtype=np.float32)
         scatters = [spread * date.speckle.looks_of_window(w.size) ** -0.5 for w in _WINDOWS[:2]]
         beyond = np.maximum(abs(excess[0]) - np.maximum(_DEVIATIONS * scatters[0], _LEAST_EVENT), 0)
