@@ -40,6 +40,7 @@ nav:
       - bkf.md
       - deblurring.md
       - series.md
+      - change.md
       - multilook.md
       - spectra.md
       - cross-spectra.md

@@ -277,6 +277,8 @@ PARTS = {
     "nonlocal": non_local,
     "layouts": layouts,
     "sentinel1": partial(elsewhere, "sentinel1", "sentinel1"),
+    "maps": partial(elsewhere, "sentinel1", "maps"),
+    "arrays": partial(elsewhere, "arrays", "arrays"),
     "learned": partial(elsewhere, "learned", "learned"),
     "series": partial(elsewhere, "learned", "series"),
     "scaling": scaling,

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from specklekit.parameters.base import Stage, settings
+from specklekit.parameters.base import Despeckler, Stage, settings
 
 #: Receipts record this. Raise it in each release that corrects a result.
 REVISION = 3
 #: The revision in which a result last changed. A key is a command, a command and its method or
-#: preset, "looks" for whatever measures speckle, "products" for all that is read from one, or
-#: "images" for every input.
-CORRECTED = {"images": 2, "looks": 3, "products": 3, "bkf": 3, "despeckle-series": 3}
+#: preset, "looks" for whatever measures speckle, "products" for all that is read from one,
+#: "regions" for a filter of a --region, or "images" for every input.
+CORRECTED = {"images": 2, "looks": 3, "products": 3, "regions": 3, "bkf": 3, "despeckle-series": 3}
 
 #: The receipts of these versions have no revision.
 _UNNUMBERED = {"0.1.0": 1, "0.2.0": 2}
@@ -48,10 +48,16 @@ def why_outdated(receipt: dict[str, Any], stages: list[Stage], product: bool) ->
                 return f"{key} has been corrected since {version}"
         if CORRECTED.get("looks", 0) > revision and _measures_speckle(stage, variant):
             return f"the measuring of speckle has been corrected since {version}"
+        if CORRECTED["regions"] > revision and _reads_around_a_region(stage):
+            return f"the edge of a region has been corrected since {version}"
     for key in ("images", "products")[: 1 + product]:
         if CORRECTED.get(key, 0) > revision:
             return f"the reading of {key} has been corrected since {version}"
     return None
+
+
+def _reads_around_a_region(stage: Stage) -> bool:
+    return isinstance(stage, Despeckler) and bool(stage.region) and stage.command != "multilook"
 
 
 def _measures_speckle(stage: Stage, variant: str | None) -> bool:
