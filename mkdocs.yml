@@ -35,6 +35,7 @@ nav:
       - measuring.md
       - despeckle.md
       - learned.md
+      - polarimetry.md
       - nonlocal.md
       - geocoding.md
       - bkf.md

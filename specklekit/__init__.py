@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from specklekit.parameters.calibrate import Calibrate
     from specklekit.parameters.change import Change
     from specklekit.parameters.compare import Compare
+    from specklekit.parameters.covariance import Covariance
     from specklekit.parameters.cross_spectrum import CrossSpectrum
     from specklekit.parameters.debias_spectrum import DebiasSpectrum
     from specklekit.parameters.despeckle import Despeckle
@@ -40,6 +41,7 @@ __all__ = [
     "Calibrate",
     "Change",
     "Compare",
+    "Covariance",
     "CrossSpectrum",
     "DataError",
     "DebiasSpectrum",

@@ -13,7 +13,7 @@ from onnxruntime import quantization
 _RIM = 40  # pixels on each side that only the local level and the roughness need
 _NAMES = "intensity", "speckle", "estimate"
 _CALIBRATION_SCENES = 150
-_COVERED = 99.999  # percent of a layer's values; the rest saturate
+_COVERED = 99.9999  # percent of a layer's values; the rest saturate
 
 
 class _Inference(torch.nn.Module):
@@ -72,11 +72,14 @@ def export(network: Despeckler, path: Path, command: str) -> None:
 
 
 def _inner_nodes(graph: onnx.GraphProto) -> list[str]:
-    """Return all that lies between the first and the last convolution, which stay as they are."""
+    """Return all that lies between the first convolution and the last two, which stay as they are.
+
+    Rounding in the last ones would reach the result with nothing to average it.
+    """
     reached: set[str] = set()
     inner = []
     for node in graph.node:
-        if "/leave/" in node.name:
+        if "/fine_out/second/" in node.name:
             break
         if reached & set(node.input) or "/enter/" in node.name:
             reached |= set(node.output)

@@ -26,6 +26,7 @@ _CORNER = {"region": (0, 0, 96, 128)}
 #: A command, its scene and its options. A variant is here if it has kernels of its own.
 _RUNS: list[tuple[str, str, dict]] = [
     *(("despeckle", "sea", {"method": method, **_CORNER}) for method in METHODS),
+    ("despeckle", "dates", {"method": "learned", "joint": True}),
     ("despeckle", "white", {"method": "nonlocal"}),
     ("bkf", "sea", _CORNER),
     ("bkf", "white", {}),

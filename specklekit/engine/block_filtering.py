@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from specklekit.image.band import Band, Domain
+from specklekit.image.bands.stack import Stack
 from specklekit.image.boxes import Box
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 
@@ -18,10 +19,17 @@ class Filtered(NamedTuple):
 
 
 class BlockFiltering:
-    """Filters boxes of one band, from many threads. `by_swath` replaces `method` in some swaths."""
+    """Filters boxes of a band or a stack, from many threads.
+
+    `by_swath` replaces `method` in some swaths.
+    """
 
     def __init__(
-        self, band: Band, method: BlockFilter, domain: Domain, by_swath: Mapping[str, BlockFilter]
+        self,
+        band: Band | Stack,
+        method: BlockFilter,
+        domain: Domain,
+        by_swath: Mapping[str, BlockFilter],
     ):
         self._band, self._method, self._domain, self._by_swath = band, method, domain, by_swath
         #: The leading axes of a result, which only running the filter can tell.
@@ -32,16 +40,25 @@ class BlockFiltering:
             return self._burst_by_burst(box)
         return self._filtered(self._band, self._method, box)
 
-    def _filtered(self, band: Band, method: BlockFilter, box: Box) -> Filtered:
+    def _filtered(self, band: Band | Stack, method: BlockFilter, box: Box) -> Filtered:
         """Noise goes last, because denoised pixels no longer follow the model of speckle."""
         padded = band.read(box.grown(method.halo), self._domain, around=any(method.halo))
         missing, by = np.isnan(method.core(padded)), method.decimation
         if by == (1, 1) and self._layers is not None and missing.all():
-            return Filtered(np.full(self._layers + box.shape, np.nan, np.float32), missing)
-        values = method.within(band.surroundings)(padded, box.origin)
-        self._layers = values.shape[:-2]
-        if noise := band.noise:
-            values = noise.subtract(values, _cell_means(noise(box), missing, by))
+            values = np.full(self._layers + box.shape, np.nan, np.float32)
+        else:
+            values = method.within(band.surroundings)(padded, box.origin)
+            self._layers = values.shape[:-2]
+            if isinstance(band, Stack):
+                for plane, gaps, own in zip(values, missing, band.bands, strict=False):
+                    if own.noise:
+                        plane[...] = own.noise.subtract(
+                            plane, _cell_means(own.noise(box), gaps, by)
+                        )
+            elif noise := band.noise:
+                values = noise.subtract(values, _cell_means(noise(box), missing, by))
+        if missing.ndim == 3 and len(missing) != len(values):
+            missing = missing.any(axis=0)
         return Filtered(values, missing if by == (1, 1) else None)
 
     def _burst_by_burst(self, box: Box) -> Filtered:

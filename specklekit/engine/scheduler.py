@@ -15,6 +15,7 @@ from rasterio.env import set_gdal_config
 from specklekit.engine.block_filtering import BlockFiltering
 from specklekit.engine.pool import Pool
 from specklekit.image.band import Band, Domain
+from specklekit.image.bands.stack import Stack
 from specklekit.image.boxes import Box, fit_block, tiles
 from specklekit.image.source import Source
 from specklekit.methods.common.block_filter import BlockFilter, Pair
@@ -126,7 +127,7 @@ class Engine:
 
     def apply(
         self,
-        band: Band,
+        band: Band | Stack,
         method: BlockFilter,
         domain: Domain,
         finish: Callable[[np.ndarray], np.ndarray] = lambda values: values,
@@ -136,6 +137,7 @@ class Engine:
     ) -> Iterator[tuple[Pair, np.ndarray]]:
         """Filter a band; yield each result with its origin in the output, after `finish`.
 
+        Of a `Stack`, the filter gets all the planes at once, and returns a stack.
         Complex values are filtered burst by burst, where the band has bursts, and the results are
         joined. `by_swath` then replaces `method` in some swaths, by filters of the same decimation.
         Where the band has noise to subtract, that is done between the filter and `finish`.
@@ -167,8 +169,9 @@ class Engine:
             halo=(max(m.halo[0] for m in methods), max(m.halo[1] for m in methods)),
             bytes_per_pixel=max(m.bytes_per_pixel for m in methods),
         )
-        if band.noise:
-            band.noise.conclude()
+        for own in band.bands if isinstance(band, Stack) else [band]:
+            if own.noise:
+                own.noise.conclude()
 
 
 def _keep_freed_memory() -> None:

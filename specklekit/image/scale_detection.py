@@ -7,10 +7,9 @@ import numpy as np
 
 from specklekit.image.scales import Verdict
 from specklekit.methods.speckle.histogram_shape import Shape, measure_shape, skewness_over_contrast
-from specklekit.methods.speckle.measure import measure_speckle
+from specklekit.methods.speckle.measure import flattest_speckle
 from specklekit.methods.speckle.model import Speckle
 from specklekit.methods.speckle.subtracted_noise import clipping_level
-from specklekit.system.errors import DataError
 
 SET_SCALE = "set --scale if that is wrong"
 
@@ -40,10 +39,7 @@ class _Sample:
     @functools.cached_property
     def speckle(self) -> Speckle:
         """As it would be if the values were intensity."""
-        try:
-            return measure_speckle(self.tiles)
-        except DataError:
-            return Speckle(math.nan)
+        return flattest_speckle(self.tiles) or Speckle(math.nan)
 
     def leans(self, side: int, by: float) -> bool:
         """Whether the longer tail is clearly to the right (+1), or to the left (−1)."""

@@ -34,6 +34,8 @@ class Source(ABC):
     #: Bytes that are decoded for one row, and the height of the blocks that are decoded.
     row_bytes: int
     block_height: int
+    #: Why its bands do not show the same ground in the same pixel, if they do not.
+    unlike_grids: str | None = None
 
     def __init__(
         self,
@@ -94,6 +96,11 @@ class Source(ABC):
                 f"{self.name}: is a {matrix.kind} matrix, which {command} cannot keep whole; use "
                 f"despeckle or multilook --spatial, or take only its diagonal with {diagonal}"
             )
+
+    def check_one_grid(self) -> None:
+        """Stop a command that would combine the pixels of such bands."""
+        if self.unlike_grids:
+            raise DataError(f"{self.name}: {self.unlike_grids}")
 
     def _refuse_if_empty(self) -> None:
         if not self.radar_bands:

@@ -9,6 +9,7 @@ import numpy as np
 
 from specklekit._version import BLANK_SEAL, VERSION
 from specklekit.image.band import Band
+from specklekit.image.bands.covariance import Matrix, is_cross_term, named_matrices
 from specklekit.image.boxes import TILE, Box, tiles
 from specklekit.image.geolocation import map_position
 from specklekit.image.grid import Grid
@@ -18,6 +19,7 @@ from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.job import QUICK_LOOK, Job
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.common.overview import busiest_part, shrunk
+from specklekit.methods.polarimetry import colour_powers
 
 _OVERVIEW = 640  # pixels on the longer side
 _DETAIL = 320  # few enough that a figure shows each pixel, or speckle would vanish
@@ -51,6 +53,16 @@ def draw_map(job: Job, writer: ImageWriter, index: int, scale: str, title: str) 
     )
 
 
+def draw_matrix(
+    job: Job, before: np.ndarray, after: np.ndarray, kind: str, origin: Pair, title: str
+) -> None:
+    """Draw the same ground in two stacks of a matrix's planes, in colour."""
+    from specklekit.plots.polarimetry import colour_pair
+
+    (first, shown), (second, _) = colour_powers(before, kind), colour_powers(after, kind)
+    job.save(colour_pair(first, second, origin, shown, title))
+
+
 def map_extent(grid: Grid, box: Box) -> tuple[float, float, float, float]:
     """Return the left, right, bottom and top of a box, in the map's units."""
     x, y = map_position(grid, np.array([box.bottom, box.row]), np.array([box.column, box.right]))
@@ -78,22 +90,35 @@ def make_quick_look(job: Job, path: Path) -> None:
 
     with job.outputs.writing(path) as draft:
         with DatasetSource(str(draft)) as source:
-            band = _first_image(source.bands)
-            scale = band.tags.get("SPECKLEKIT_SCALE", "field")
-            values, _ = _overview(
-                lambda box: band.read(box, "stored"), band.shape, scale, _QUICK_LOOK
-            )
+            matrices = named_matrices(source.bands)[1]
+            values = _in_colour(matrices[0]) if matrices else _in_grey(_first_image(source.bands))
         Path(f"{draft}.aux.xml").unlink(missing_ok=True)
         save_quick_look(values, draft, f"{QUICK_LOOK} from specklekit {VERSION} ({BLANK_SEAL})")
 
 
 def quick_look_notice(path: Path, writer: ImageWriter, bands: int) -> str:
     """Say what a quick-look is not."""
-    factor = _factor(writer.final.grid.shape, _QUICK_LOOK)
-    notes = (
-        ["stretched"] + [f"{factor} times smaller"] * (factor > 1) + ["of one band"] * (bands > 1)
-    )
+    matrix = any(is_cross_term(name, {}) for name in writer.final.names)
+    factor = _factor(writer.final.grid.shape, _QUICK_LOOK // (1 + matrix))
+    notes = ["stretched"] + [f"{factor} times smaller"] * (factor > 1)
+    notes += ["in false colour"] if matrix else ["of one band"] * (bands > 1)
     return f"{path}: is a picture to look at ({', '.join(notes)}), not data; name a .tif for that"
+
+
+def _in_grey(band: Band) -> np.ndarray:
+    scale = band.tags.get("SPECKLEKIT_SCALE", "field")
+    return _overview(lambda box: band.read(box, "stored"), band.shape, scale, _QUICK_LOOK)[0]
+
+
+def _in_colour(matrix: Matrix) -> np.ndarray:
+    shape = matrix.diagonal[0].shape
+    planes = [
+        _reduced(
+            functools.partial(band.read, domain="stored"), shape, _factor(shape, _QUICK_LOOK // 2)
+        )
+        for band in matrix.bands
+    ]
+    return colour_powers(matrix.completed(np.array(planes)), matrix.kind)[0]
 
 
 def _first_image(bands: list[Band]) -> Band:
@@ -109,12 +134,17 @@ def _overview(
 ) -> tuple[np.ndarray, int]:
     """Return a whole image as `_shown` gives it, with the factor by which it is reduced."""
     factor = _factor(shape, side)
+    whole = _reduced(lambda box: to_intensity(read(box), scale), shape, factor)
+    return _shown(whole, "field" if scale == "field" else "intensity"), factor
+
+
+def _reduced(read: Callable[[Box], np.ndarray], shape: Pair, factor: int) -> np.ndarray:
     whole = np.empty([-(-size // factor) for size in shape], np.float32)
     step = factor * math.ceil(2 * TILE / factor)
     for box in tiles(shape, (step, 2 * step)):
-        part = shrunk(to_intensity(read(box), scale), factor)
+        part = shrunk(read(box), factor)
         whole[box.row // factor :, box.column // factor :][: len(part), : part.shape[1]] = part
-    return _shown(whole, "field" if scale == "field" else "intensity"), factor
+    return whole
 
 
 def _shown(values: np.ndarray, scale: str) -> np.ndarray:

@@ -2,7 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,13 +12,14 @@ import numpy as np
 
 from specklekit.engine.scheduler import Engine
 from specklekit.image.band import Band, Domain
+from specklekit.image.bands.stack import Stack
 from specklekit.image.boxes import Box
 from specklekit.image.scales import from_intensity, to_intensity
-from specklekit.image.views import Part
+from specklekit.image.views import Lifted, Part, TrueGrid
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.figures import draw_filter
 from specklekit.jobs.job import Job, about, label_like
-from specklekit.jobs.mean_change import MeanChange, Watched
+from specklekit.jobs.mean_change import MeanChange, Watched, WatchedStack
 from specklekit.jobs.preparation import Prepared
 from specklekit.jobs.reports import Report
 from specklekit.jobs.selection import WIDEST_HALO
@@ -38,6 +41,13 @@ class Filtering(NamedTuple):
     as_stored: bool = False
 
 
+class Together(NamedTuple):
+    """Sets of bands that share a filter of intensity, and what measures each set."""
+
+    groups: Sequence[Sequence[Band]]
+    design: Callable[[Sequence[Band]], tuple[BlockFilter, list[Report]]]
+
+
 _PREVIEW = 768  # pixels a side: a figure shows a part at full resolution, or speckle would vanish
 
 
@@ -49,6 +59,7 @@ def filter_bands(
     scale: str | None = None,
     plot: bool = True,
     as_stored: bool = False,
+    together: Together | None = None,
 ) -> list[Report]:
     """Filter every band of the input into the output, and return the bands' reports.
 
@@ -62,14 +73,21 @@ def filter_bands(
         Whether --plot gets the standard before-and-after figure.
     as_stored
         Hand a filter of intensity the file's own pixels, and not the `job.prepared` band.
+    together
+        The bands that are not filtered one by one.
     """
     if job.source.matrices:
         job.source.refuse_matrices(job.parameters.command)
     writer = job.image(job.output, job.source.grid, len(job.source.bands))
-    reports = []
+    reports, done = [], dict[Band, Report]()
+    for group in together.groups if together else ():
+        assert together
+        done |= zip(group, _filter_together(job, group, together, writer), strict=True)
     for index, band in enumerate(job.source.bands, 1):
         report: Report = {"band": band.number, "scale": None if band.auxiliary else band.scale}
-        if band.auxiliary or (band.is_constant and domain == "intensity"):
+        if band in done:
+            report |= done[band]
+        elif band.auxiliary or (band.is_constant and domain == "intensity"):
             copy_band(job, band, writer, index)
         else:
             job.check_domain(band, domain)
@@ -89,6 +107,61 @@ def filter_bands(
         read = functools.partial(writer.read, index)
         draw_filter(job, band, read, scale or output_scale(job, band), title(job))
     return reports
+
+
+def _filter_together(
+    job: Job, bands: Sequence[Band], together: Together, writer: ImageWriter
+) -> list[Report]:
+    """Write a set of bands. If they were resampled, all are taken on the first one's true grid."""
+    each, indices = [], [job.source.bands.index(band) + 1 for band in bands]
+    scales = [output_scale(job, band) for band in bands]
+    for index, band, scale in zip(indices, bands, scales, strict=True):
+        job.check_domain(band, "intensity")
+        label_like(writer, index, band, scale)
+    first, part = _with_margin(job, bands[0])
+    for band in bands:
+        own, view = job.prepared(band), Part(band, part) if part else band
+        grid = first.grid and TrueGrid(view, first.grid.rows, first.grid.columns)
+        view = Lifted(grid or view, own.pedestal) if own.pedestal else grid or view
+        each.append(replace(own, band=view, grid=grid) if own.grid or grid else own)
+    method, findings = together.design([own.band for own in each])
+    changes = [MeanChange() for _ in bands]
+    watched = WatchedStack(method, changes, [(own.pedestal, own.floor) for own in each])
+
+    def convert(planes: np.ndarray) -> np.ndarray:
+        return np.array(list(map(from_intensity, planes, scales)))
+
+    stack = Stack([own.band for own in each], job.source.name)
+    split = _split(job.engine.apply(stack, watched, "intensity", convert), len(bands))
+
+    def stored(number: int) -> Blocks:
+        blocks = split[number]
+        if grid := each[number].grid:
+            blocks = grid.expanded(blocks, lambda values: from_intensity(values, scales[number]))
+        return _within(bands[number], part, blocks) if part else blocks
+
+    for blocks in zip(*map(stored, range(len(bands))), strict=True):
+        for index, (origin, values) in zip(indices, blocks, strict=True):
+            writer.write(index, origin, values)
+    return [
+        found | {"mean_change_db": change.decibels}
+        for found, change in zip(findings, changes, strict=True)
+    ]
+
+
+def _split(stacks: Blocks, count: int) -> list[Blocks]:
+    """Return the blocks of each plane, to be taken in turn. `itertools.tee` would hold dozens."""
+    waiting: list[deque[tuple[Pair, np.ndarray]]] = [deque() for _ in range(count)]
+
+    def own(queue: deque[tuple[Pair, np.ndarray]]) -> Blocks:
+        while queue or (block := next(stacks, None)):
+            if not queue:
+                assert block
+                for other, plane in zip(waiting, block[1], strict=True):
+                    other.append((block[0], plane))
+            yield queue.popleft()
+
+    return list(map(own, waiting))
 
 
 def _with_margin(job: Job, band: Band) -> tuple[Prepared, Box | None]:

@@ -1,6 +1,7 @@
 """What a filter does to the mean intensity of a band."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,17 +62,50 @@ class Watched(BlockFilter):
         return Watched(self._method.within(scene), self._change, self._pedestal, self._floor)
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        before = self.before(padded)  # which the filter may overwrite
+        return self.after(before, self._method(padded, origin))
+
+    def before(self, padded: np.ndarray) -> tuple[_Sum, np.ndarray | None]:
+        """Return the sum of a block, and where it is missing."""
         core = self.core(padded)
         total, count = self._change.sum(core)
         missing = np.isnan(core) if count < core.size and self.decimation == (1, 1) else None
-        result = self._method(padded, origin)  # which may overwrite its input
+        return (total - self._pedestal * count, count), missing
+
+    def after(self, before: tuple[_Sum, np.ndarray | None], result: np.ndarray) -> np.ndarray:
+        """Count that block's result, and return it."""
         if self._pedestal:
             result = np.maximum(result - np.float32(self._pedestal), np.float32(self._floor))
-        first = result[0] if result.ndim == 3 else result
+        first, (total, missing) = result[0] if result.ndim == 3 else result, before
         if missing is not None:
             first = np.where(missing, np.float32(np.nan), first)
-        self._change.add((total - self._pedestal * count, count), first)
+        self._change.add(total, first)
         return result
+
+
+class WatchedStack(Watched):
+    """The same for the first planes of a stack, each with its pedestal and its floor."""
+
+    def __init__(
+        self,
+        method: BlockFilter,
+        changes: Sequence[MeanChange],
+        lifts: Sequence[tuple[float, float]] = (),
+    ):
+        super().__init__(method, changes[0])
+        self._changes, self._lifts = changes, lifts or [(0, -math.inf)] * len(changes)
+
+    def within(self, scene: tuple[int, int, int, int]) -> "WatchedStack":
+        return WatchedStack(self._method.within(scene), self._changes, self._lifts)
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        pairs = zip(self._changes, self._lifts, strict=True)
+        each = [Watched(self._method, change, *lift) for change, lift in pairs]
+        sums = [own.before(plane) for own, plane in zip(each, padded, strict=False)]
+        results = self._method(padded, origin)
+        for own, before, result in zip(each, sums, results, strict=False):
+            result[...] = own.after(before, result)
+        return results
 
 
 def _total(values: np.ndarray) -> float:

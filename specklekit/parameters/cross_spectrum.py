@@ -21,6 +21,9 @@ class OfSea(ReadsImage):
     mask: PathLike | None = option(
         None, READ_FILE, "Land to leave out: GeoJSON polygons, or a raster in which zero is sea."
     )
+    depth: float | None = option(
+        None, number(0.01, 1e5, "M"), "Water depth, for the waves' periods. [default: deep]"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

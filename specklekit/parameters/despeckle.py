@@ -11,7 +11,7 @@ from specklekit.system.errors import UsageError
 class _Method(NamedTuple):
     design: str  # the function in `stages.despeckle` that measures a band and returns the filter
     uses: tuple[str, ...] = ("size", "keep_mean")  # of the options that not every method needs
-    weighs: bool = True  # whether it is a weighted mean, which keeps a covariance matrix valid
+    matrices: bool = True  # whether it can keep a covariance matrix valid
 
 
 METHODS = {
@@ -19,11 +19,11 @@ METHODS = {
     "lee": _Method("lee"),
     "kuan": _Method("kuan"),
     "frost": _Method("frost", ("size", "keep_mean", "damping")),
-    "gamma-map": _Method("gamma_map", weighs=False),
+    "gamma-map": _Method("gamma_map", matrices=False),
     "refined-lee": _Method("refined_lee"),
     "lee-sigma": _Method("lee_sigma"),
-    "nonlocal": _Method("nonlocal_filter", (), weighs=False),
-    "learned": _Method("learned", (), weighs=False),
+    "nonlocal": _Method("nonlocal_filter", (), matrices=False),
+    "learned": _Method("learned", ()),
 }
 
 
@@ -37,12 +37,13 @@ class Despeckle(Despeckler):
 
       specklekit despeckle scene.tif clean.tif
       specklekit despeckle scene.tif clean.tif --method refined-lee --size 9
-      specklekit despeckle scene.tif clean.tif --method learned
+      specklekit despeckle scene.tif clean.tif --method learned --joint
     """
 
     command = "despeckle"
 
     method: str = option("frost", choice(*METHODS), "The filter.")
+    joint: bool = option(False, FLAG, "learned: filter the polarisations together.")
     size: int = option(7, whole(3, 101), "The window's side in pixels; odd.")
     looks: float | None = option(None, LOOKS, "The speckle's looks. [default: measured]")
     damping: float | None = option(
@@ -63,6 +64,8 @@ class Despeckle(Despeckler):
         super()._check()
         if self.size % 2 == 0:
             raise UsageError(f"--size must be odd, not {self.size}")
+        if self.joint and self.method != "learned":
+            raise UsageError("--joint needs --method learned")
         if self.method != "kuan" and (self.speckle_std is not None or self.noise_std):
             raise UsageError("--speckle-std and --noise-std need --method kuan")
         if self.speckle_std is None and self.speckle_mean != 1:

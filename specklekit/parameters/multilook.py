@@ -17,7 +17,7 @@ from specklekit.parameters.options import (
 )
 from specklekit.system.errors import UsageError
 
-_LARGEST_BLOCK = 1024
+BLOCK = several(whole(1, 1024), "ROWS COLS")
 _SUB_BAND_OPTIONS = (
     *("looks", "shift", "resolution_loss", "axis", "taper"),
     *("centre", "bandwidth", "weighting", "sub_looks"),
@@ -57,7 +57,7 @@ class Multilook(ImageFilter):
     decimate: bool = option(False, FLAG, "Reduce the grid to suit the new resolution.")
     spatial: str | Sequence[int] | None = option(
         None,
-        several(whole(1, _LARGEST_BLOCK), "ROWS COLS"),
+        BLOCK,
         "Instead, average intensity over blocks of this size.",
     )
     output_scale: str = option(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from specklekit.parameters.cross_spectrum import ComparesLooks, OfSea
-from specklekit.parameters.options import number, option, whole
+from specklekit.parameters.options import option, whole
 from specklekit.system import limits
 
 
@@ -24,4 +24,3 @@ class Waves(ComparesLooks, OfSea):
     cell: int | None = option(
         None, whole(32, limits.SEGMENT), "A cell's side in pixels. [default: from the waves]"
     )
-    depth: float | None = option(None, number(0.01, 1e5, "M"), "Water depth, to give wave periods.")

@@ -47,6 +47,12 @@ class Wiener3(ImageFilter):
     taps: PathLike | None = option(
         None, written_file(".csv"), "Write the predictors' taps as CSV.", affects_result=False
     )
+    surfaces: PathLike | None = option(
+        None,
+        written_file(".nc"),
+        "Write the responses for every gap up to 50 as NetCDF, and draw them with --plot.",
+        affects_result=False,
+    )
     responses: PathLike | None = option(
         None, written_file(".csv"), "Write their frequency responses as CSV.", affects_result=False
     )

@@ -8,16 +8,16 @@ from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.cross import CrossSpectrum
 from specklekit.methods.spectra.marginals import marginal
 from specklekit.methods.spectra.polar import PolarGrid
-from specklekit.methods.waves.azimuth_cutoff import Cutoff, azimuth_cutoff
+from specklekit.methods.waves.azimuth_cutoff import Cutoff
 from specklekit.plots.polar import System, draw_polar, list_systems
 from specklekit.plots.style import Axes, Figure, new_figure
 
 
 def cross_spectrum(
-    cross: CrossSpectrum, systems: Sequence[System], grid: PolarGrid, title: str
+    cross: CrossSpectrum, systems: Sequence[System], cutoff: Cutoff, grid: PolarGrid, title: str
 ) -> Figure:
     """Draw both parts by wavelength and direction, the floor that went, and the cut-off."""
-    figure, (real, imaginary, floor, cutoff) = new_figure(title, 2, 2)
+    figure, (real, imaginary, floor, fit) = new_figure(title, 2, 2)
     figure.set_size_inches(12, 10)
     found = "real part, neighbouring looks" + ("" if systems else ": no significant peak")
     list_systems(draw_polar(real, grid, cross.neighbour.real, found, systems))
@@ -27,7 +27,7 @@ def cross_spectrum(
     draw_polar(imaginary, grid, cross.outer.imag, way, systems, signed=True)
     _draw_floor(floor, cross, grid.geometry)
     spacing = grid.geometry.spacing[cross.azimuth_axis] if grid.geometry else None
-    _draw_cutoff(cutoff, azimuth_cutoff(cross, [peak for peak, _ in systems]), spacing)
+    _draw_cutoff(fit, cutoff, spacing)
     return figure
 
 
@@ -50,8 +50,9 @@ def _draw_floor(panel: Axes, cross: CrossSpectrum, geometry: PixelGeometry | Non
 def _draw_cutoff(panel: Axes, cutoff: Cutoff, spacing: float | None) -> None:
     spacing, unit = (spacing, "m") if spacing else (1.0, "px")
     lags = spacing * np.arange(len(cutoff.covariance))
-    panel.plot(lags, cutoff.covariance, ".-", label="neighbouring looks")
-    panel.set(xlabel=f"lag in azimuth ({unit})", ylabel="covariance", title="no azimuth cut-off")
+    panel.plot(lags, cutoff.covariance, ".-", label="short waves, neighbouring looks")
+    panel.set(xlabel=f"lag in azimuth ({unit})", ylabel="covariance")
+    panel.set_title(f"no azimuth cut-off:\n{cutoff.reason}", fontsize="medium")
     if cutoff.wavelength and cutoff.fit is not None:
         panel.plot(lags, cutoff.fit, "k--", label="fit")
         panel.set_title(f"azimuth cut-off {cutoff.wavelength * spacing:.0f} {unit}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.waves.peaks import Peak
-from specklekit.plots.captions import FROM_COLUMNS, FROM_NORTH, wave_in_words
+from specklekit.plots.captions import FROM_COLUMNS, FROM_NORTH, peak_in_words
 from specklekit.plots.style import Axes
 
 #: A peak, and 1 or −1 if it is known to travel along its frequency or against it.
@@ -45,7 +45,7 @@ def draw_polar(
         angle, radius = float(grid.angle(vector)), math.hypot(*vector)
         angles = [angle] if sense else [angle, angle + math.pi]
         style = {"ms": 16, "mfc": "none", "mec": "limegreen" if signed else "cyan"}
-        label = wave_in_words(peak.frequency, grid.geometry, sense)
+        label = peak_in_words(peak, grid.geometry, sense)
         panel.plot(angles, [radius] * len(angles), marker, label=label, **style)
         if sense:
             arrow = {"arrowstyle": "-|>", "color": style["mec"], "shrinkB": 9}

@@ -12,7 +12,7 @@ from specklekit.methods.spectra.marginals import marginal, marginal_error
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.welch import Spectrum
 from specklekit.methods.waves.peaks import Peak
-from specklekit.plots.captions import length_in_words, wave_in_words
+from specklekit.plots.captions import length_in_words, peak_in_words
 from specklekit.plots.polar import MARKERS, draw_polar, list_systems
 from specklekit.plots.style import Axes, Figure, new_figure
 
@@ -78,7 +78,7 @@ def debiased_spectrum(
     units.draw_plane(after, spectrum.scene, "without speckle", decibels=False)
     for peak, marker in zip(peaks, MARKERS, strict=False):
         down, across = peak.frequency * taper.side * units.steps
-        label = wave_in_words(peak.frequency, geometry)
+        label = peak_in_words(peak, geometry)
         after.plot(
             [across, -across], [down, -down], marker, ms=16, mfc="none", mec="cyan", label=label
         )

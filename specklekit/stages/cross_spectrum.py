@@ -15,24 +15,29 @@ from specklekit.jobs.sea import spectra, spectrum_variables
 from specklekit.jobs.sea.cross_spectra import LookPlan, plan_looks
 from specklekit.jobs.sea.mask_option import open_land
 from specklekit.jobs.sea.spectrum_variables import Plane
-from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.cross import CrossSpectrum as Averaged
 from specklekit.methods.spectra.cross import Travel
 from specklekit.methods.spectra.cross_sums import CrossSum
 from specklekit.methods.spectra.debias import debias, measure_covariance
+from specklekit.methods.spectra.marginals import autocovariance, gaussian_cutoff, marginal
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.welch import Spectrum
-from specklekit.methods.waves.azimuth_cutoff import azimuth_cutoff
+from specklekit.methods.waves.azimuth_cutoff import Cutoff, of_cross_spectrum
 from specklekit.methods.waves.open_sea import is_patchy, is_textured
 from specklekit.methods.waves.peaks import Peak, find_peaks
 from specklekit.parameters.cross_spectrum import CrossSpectrum
-from specklekit.plots.captions import wave_in_words
+from specklekit.plots.captions import peak_in_words
 from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
 
 _CELL = 256
-_PEAK_KEYS = (*spectrum_variables.PEAK_KEYS, "travel_direction_deg", "travel_bearing_deg")
+_PEAK_KEYS = (
+    *spectrum_variables.PEAK_KEYS,
+    "travel_direction_deg",
+    "travel_bearing_deg",
+    "near_cutoff",
+)
 
 
 def run(job: Job[CrossSpectrum]) -> list[Report]:
@@ -56,22 +61,26 @@ def run(job: Job[CrossSpectrum]) -> list[Report]:
         travels = [(p, cross.travel(p)) for p in cross.peaks(spectra.longest_wave(geometry))]
         senses = [(peak, plan.sense(peak, travel, geometry)) for peak, travel in travels]
         for peak, sense in senses:
-            log.info("%s: waves of %s", band.name, wave_in_words(peak.frequency, geometry, sense))
+            log.info("%s: waves of %s", band.name, peak_in_words(peak, geometry, sense))
         if any(sense for _, sense in senses):
             plan.warn_of_doubts(job)
-        reports.append(_report(band, plan, cross, travels, geometry))
+        spacing = geometry.spacing[1 - plan.axis] if geometry else None
+        cutoff = of_cross_spectrum(cross, [peak for peak, _ in travels], spacing)
+        reports.append(_report(job, band, plan, cross, travels, cutoff))
 
         planes, grid = _planes(cross), PolarGrid(cross.taper, geometry)
         results.append(
             spectrum_variables.Wavenumbers(cross.taper, geometry).result(band.number, planes)
         )
         spectrum_variables.add_peaks(results[-1], reports[-1]["peaks"], _PEAK_KEYS)
+        parts = {name: planes[name] for name in ("real_neighbour", "imaginary_neighbour")}
+        spectrum_variables.add_by_frequency(job, results[-1], grid, parts)
         if parameters.polar:
             polar.append(spectrum_variables.polar_result(band.number, grid, planes))
         if parameters.plot and len(results) == 1:
             from specklekit.plots.cross_spectra import cross_spectrum
 
-            job.save(cross_spectrum(cross, senses, grid, title(job)))
+            job.save(cross_spectrum(cross, senses, cutoff, grid, title(job)))
     write_grids(job, results)
     if polar:
         spectrum_variables.write_polar(job, polar)
@@ -123,17 +132,18 @@ def _planes(cross: Averaged) -> dict[str, Plane]:
 
 
 def _report(
+    job: Job[CrossSpectrum],
     band: Band,
     plan: LookPlan,
     cross: Averaged,
     travels: list[tuple[Peak, Travel]],
-    geometry: PixelGeometry | None,
+    fitted: Cutoff,
 ) -> Report:
-    azimuth, cutoff = (
-        plan.looks.band,
-        azimuth_cutoff(cross, [peak for peak, _ in travels]).wavelength,
+    azimuth, cutoff, geometry = plan.looks.band, fitted.wavelength, job.source.geometry
+    plain = gaussian_cutoff(autocovariance(marginal(cross.neighbour.real, plan.axis), cross.taper))
+    metres, plain = (
+        own and geometry and own * geometry.spacing[plan.axis] for own in (cutoff, plain)
     )
-    metres = cutoff and geometry and cutoff * geometry.spacing[plan.axis]
     if cutoff:
         log.info(
             "%s: azimuth cut-off %.0f %s", band.name, metres or cutoff, "m" if metres else "px"
@@ -153,10 +163,13 @@ def _report(
         "floor_left": dict(zip(("neighbour", "outer"), cross.floor_left(), strict=True)),
         "azimuth_cutoff_px": cutoff,
         "azimuth_cutoff_m": metres,
+        "no_cutoff_reason": fitted.reason,
+        "gaussian_width_m": plain,
         "peaks": [
-            spectra.describe_peak(peak, geometry)
+            spectra.describe_peak(peak, geometry, job.parameters.depth)
             | plan.describe(peak, travel, geometry)
             | {
+                "near_cutoff": fitted.is_near(peak, plan.axis),
                 "phase_rad": abs(travel.phase),
                 "phase_error_rad": travel.error,
                 "deep_water_phase_rad": plan.deep_water_phase(peak, geometry),

@@ -32,7 +32,7 @@ def run(job: Job[Spectrum]) -> list[Report]:
         axes = Wavenumbers(image.taper, geometry, "value^2 ")
         density = Plane(image.power, "image spectrum", image.standard_error())
         result = axes.result(band.number, {"density": density})
-        beta = np.arange(1, min(_MOST_BETA, segment // 4) + 1)
+        beta = np.arange(1, min(_MOST_BETA, 2 * segment // 5) + 1)
         result.variables["beta"] = Variable(("beta",), beta, "pixel", "distance between lines")
         coherences = {axis: coherence(image, axis, len(beta)) for axis in ALONG}
         for axis, along in ALONG.items():

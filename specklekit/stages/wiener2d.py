@@ -16,7 +16,7 @@ from specklekit.methods.filters.wiener2d.shores import guide_noise
 from specklekit.methods.spectra.bins import resampled
 from specklekit.methods.spectra.debias import Debiased, debias, measure_covariance
 from specklekit.methods.waves.background_level import Backdrop
-from specklekit.methods.waves.peaks import find_peaks
+from specklekit.methods.waves.peaks import find_peaks, with_harmonics
 from specklekit.parameters.wiener2d import Wiener2d
 from specklekit.system.cpu_and_memory import release_freed_memory
 
@@ -74,7 +74,10 @@ def _peaks(job: Job[Wiener2d], band: Band, spectrum: Debiased) -> list[Report]:
         for peak in find_peaks(spectrum)
     )
     longest = spectra.longest_wave(geometry)
-    return [spectra.describe_peak(peak, geometry) for peak in peaks if peak.wavelength < longest]
+    kept = with_harmonics(
+        [peak for peak in peaks if peak.wavelength < longest], len(spectrum.floor)
+    )
+    return [spectra.describe_peak(peak, geometry) for peak in kept]
 
 
 def _for_field(job: Job[Wiener2d], band: Band) -> tuple[LocalWiener, Report]:

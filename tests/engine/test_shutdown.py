@@ -115,7 +115,11 @@ def test_leaving_the_engine_waits_for_work_that_its_caller_gave_up():
     assert not running and not engine_threads()
 
 
-def test_a_signal_does_not_cut_the_wait_short():
+def test_a_signal_does_not_cut_the_wait_short(request):
+    inherited = signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # a background job has none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     begun, ended = threading.Event(), threading.Event()
 
     def work(_):
@@ -207,5 +211,5 @@ def test_a_limit_on_address_space_is_kept_or_named(cli, mebibytes):
 
 
 def test_running_out_of_memory_names_the_option(cli, monkeypatch):
-    monkeypatch.setattr(execution, "_completed", lambda *_: np.empty(1 << 60, np.uint8))
+    monkeypatch.setattr(execution, "_run_job", lambda *_: np.empty(1 << 60, np.uint8))
     assert "lower --memory" in cli.fails(1, "detrend", write("in.tif", scene()), "out.tif")

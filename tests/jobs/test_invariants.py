@@ -30,7 +30,8 @@ def test_a_constant_stays_constant(cli, command, level, shape):
 def test_scaling_commutes(cli, command, level, seed):
     image = scene()[:90, :120] * speckle((90, 120), 20, seed)
     wanted = command.run(cli, write("in.tif", image))
-    assert_close(command.run(cli, write("in.tif", level * image)) / level, wanted, 2e-3)
+    within = 0.0115 if "learned" in command.words else 2e-3  # 0.05 dB, for its eight-bit layers
+    assert_close(command.run(cli, write("in.tif", level * image)) / level, wanted, within)
 
 
 @each(ALL + VARIANTS)

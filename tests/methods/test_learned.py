@@ -48,7 +48,10 @@ def test_is_invariant_to_scale_beside_gaps_and_zeros_too(factor):
     image = fields() * speckle((96, 120), 2)
     image[:40, :50], image[70:, 90:] = np.nan, 0
     method = Learned(Speckle(2), image.shape)
-    np.testing.assert_allclose(method.whole(image * factor) / factor, method.whole(image), 1e-3)
+    scaled, plain = method.whole(image * factor) / factor, method.whole(image)
+    np.testing.assert_array_equal(scaled > 0, plain > 0)
+    lit = image > 0
+    assert np.sqrt(np.mean((10 * np.log10(scaled[lit] / plain[lit])) ** 2)) < 0.05  # eight bits
 
 
 def test_the_network_sees_no_further_than_its_stated_reach():

@@ -90,7 +90,7 @@ def test_a_lake_in_a_town_or_a_forest_still_gives_the_looks(looks, shape, width)
 @pytest.mark.parametrize("looks", [4.5, 9, 30])
 @pytest.mark.parametrize("side", [448, None])
 def test_the_fields_of_real_land_still_give_the_looks(looks, side):
-    ground = read(real_image("reference/lely_reference.tif"))[:side, :side] ** 2 + 25
+    ground = read(real_image("reference/lely_reference.tif"))[:side, :side].astype(float) ** 2 + 25
     found = measure_speckle([ground * speckle(ground.shape, looks)])
     assert found.looks == pytest.approx(looks, rel=0.15) and not found.rival
 

@@ -35,10 +35,12 @@ def assert_holds(new, old, tolerance=1e-3):
         )
 
 
-def repeated(report, stage, output):
-    """Run again what an old report describes."""
+def repeated(report, stage, output, corrected=()):
+    """Run again what an old report describes. A figure that was `corrected` may move a little."""
     old = json.loads(Path(report).read_text())
     new = sk.run(stage(**old["parameters"]), old["input"], output)
+    for key in corrected:
+        assert_holds(new["bands"], [{key: band.pop(key)} for band in old["bands"]], 0.05)
     assert_holds(new, {key: old[key] for key in old.keys() - {"version", "output"}})
 
 
@@ -101,7 +103,7 @@ def test_a_tagged_image_keeps_its_scale_and_its_parameters(cli, any_release):
 
 def test_a_series_is_repeated_and_keeps_its_dates(cli):
     unpack(SECOND)
-    repeated("series.json", sk.DespeckleSeries, "again.tif")
+    repeated("series.json", sk.DespeckleSeries, "again.tif", ["mean_looks"])
     np.testing.assert_allclose(read("again.tif", None), read("series.tif", None), rtol=1e-4)
     bands = cli("despeckle-series", "series.tif", "twice.tif", "--method", "quegan")["bands"]
     assert [band["date"] for band in bands] == ["date 1", "date 2", "date 3"]

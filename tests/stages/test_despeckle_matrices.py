@@ -11,7 +11,7 @@ from tests.commands import SHAPE, wedge
 from tests.image.test_joined_bands import covariance, gaussian, named
 from tests.support import looks_of, read, write
 
-WEIGHING = [name for name, method in METHODS.items() if method.weighs]
+WEIGHING = [name for name, method in METHODS.items() if method.matrices and name != "learned"]
 
 
 def matrices(bands, size):
@@ -74,9 +74,7 @@ def test_keeps_names_and_the_mask_and_copies_other_bands(cli):
     assert looks_of(result[0]) > 4 * looks_of(bands["T11"][~wedge()])
 
 
-@pytest.mark.parametrize(
-    "options", ["--method gamma-map", "--method nonlocal", "--method learned", "--keep-mean"]
-)
+@pytest.mark.parametrize("options", ["--method gamma-map", "--method nonlocal", "--keep-mean"])
 def test_a_refusal_leads_to_commands_that_work(cli, options):
     bands = covariance(2)
     named("in.tif", [band[:64, 100:164] for band in bands.values()], bands)

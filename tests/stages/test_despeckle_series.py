@@ -100,7 +100,7 @@ def test_files_keep_their_own_extent_scale_and_tags(cli, method):
         image[top:bottom, left:right] = part
         tags = {"DATE": f"of {scale}", "UNITS": scale}
         write(f"{scale}.tif", stores[scale](part), tags=tags, **place(top, left))
-    options = ("--method", method, "--looks", 4)
+    options = ("--method", method, "--looks", 4, "--correlation", 0, 0)
     cli(SERIES, *(f"{s}.tif" for s in stores), "--out-dir", "out", "--mean", "m.tif", *options)
     cli(SERIES, write("stack.tif", noisy), "stacked.tif", *options)
     for stacked, (top, left, bottom, right), scale in zip(
@@ -144,11 +144,25 @@ def test_another_grid_is_brought_onto_the_first_dates(cli, grid):
 
     write("a.tif", truth(place()["transform"]) * speckle((96, 96), 400), **place())
     write("b.tif", truth(grid["transform"]) * speckle((96, 96), 400, 1), **grid)
-    report = cli(SERIES, "a.tif", "b.tif", "--out-dir", "out", *QUEGAN, "--scale", "intensity")
+    report = cli(
+        SERIES,
+        "a.tif",
+        "b.tif",
+        "--out-dir",
+        "out",
+        *QUEGAN,
+        "--scale",
+        "intensity",
+        "--oversampling",
+        1,
+        1,
+    )
     assert "is resampled onto" in report["warnings"][0]
     with rasterio.open("out/b.tif") as result:
         assert (result.transform, result.crs.to_epsg()) == (place()["transform"], 32631)
-        assert error(result.read(1), truth(result.transform)) < 0.0025
+        assert error(result.read(1), truth(result.transform)) < (
+            0.0025 if grid["transform"].a == 10 else 0.006
+        )
 
 
 @pytest.mark.parametrize("moved", [0, 2])

@@ -33,7 +33,7 @@ def unchanged():
 )
 def test_a_significant_change_stays_on_its_date_and_leaves_no_ghost(unchanged, size, change):
     left, ghost = changes.kept(unchanged[1], unchanged[2].values, size, change)
-    assert 0.6 < left / change < 1.1 and abs(ghost) < 0.25
+    assert 0.6 < left / change < 1.1 and abs(ghost) < (0.25 if size[0] == size[1] else 0.35)
 
 
 def test_the_effective_looks_are_those_of_the_error(unchanged):

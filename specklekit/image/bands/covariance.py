@@ -9,8 +9,10 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.image.bands.band_names import NUMBERED, POLARISED, names_cross_term, part_and_stem
+from specklekit.image.bands.stack import Stack
 from specklekit.image.boxes import Box
 from specklekit.image.scales import Verdict
+from specklekit.methods.polarimetry import above_diagonal
 
 OFF_DIAGONAL = "is off the diagonal of a covariance matrix"
 #: Stands in for the name of an element that was known by its values, in the files made from it.
@@ -47,11 +49,36 @@ class Matrix:
     def bands(self) -> tuple[Band, ...]:
         return self.diagonal + self.off_diagonal
 
-    def read(self, box: Box, *, around: bool = False) -> np.ndarray:
-        """Return a stack of `bands`. A pixel that lacks one of them is missing in all."""
-        stack = np.stack([band.read(box, "stored", around=around) for band in self.bands])
-        stack[:, np.isnan(stack).any(axis=0)] = np.nan
-        return stack
+    @property
+    def stack(self) -> Stack:
+        """Its `bands`. A pixel that lacks one of them is missing in all."""
+        return Stack(self.bands, self.diagonal[0].name, whole=True)
+
+    @property
+    def lacking(self) -> str:
+        """The names of the elements that it does not have."""
+        absent = set(above_diagonal(len(self.diagonal))) - set(self._places)
+        return " and ".join(
+            f"{self.kind[0]}{row + 1}{column + 1}" for row, column in sorted(absent)
+        )
+
+    def read(self, box: Box) -> np.ndarray:
+        """Return a box of its `stack`."""
+        return self.stack.read(box, "stored")
+
+    def completed(self, planes: np.ndarray) -> np.ndarray:
+        """Return planes like its own as `methods.polarimetry` has them; what it lacks is zero."""
+        size = len(self.diagonal)
+        whole = np.zeros((size * size, *planes.shape[1:]), planes.dtype)
+        numbers = [above_diagonal(size).index(place) for place in self._places]
+        whole[[*range(size), *(size + 2 * n + part for n in numbers for part in (0, 1))]] = planes
+        for number, element in zip(numbers, self.elements, strict=True):
+            whole[size + 2 * number + 1] *= 1 if element.row < element.column else -1
+        return whole
+
+    @property
+    def _places(self) -> list[tuple[int, int]]:
+        return [(min(e.row, e.column), max(e.row, e.column)) for e in self.elements]
 
 
 class _Part(Band):

@@ -109,22 +109,20 @@ def band_name(dataset: DatasetReader, number: int) -> str | None:
             axis = key.removeprefix("NETCDF_DIM_")
             own = {k.rpartition("/")[2]: text for k, text in attributes.items()}
             date = _date(value, own.get(f"{axis}#units", ""), own.get(f"{axis}#calendar", ""))
-            words.append(date or _text_label(dataset, axis, number) or f"{axis}={value}")
+            words.append(
+                date or (not value and _text_label(dataset, axis, number)) or f"{axis}={value}"
+            )
     return " ".join(words) or None
 
 
 def _text_label(dataset: DatasetReader, axis: str, number: int) -> str | None:
-    """GDAL reads no axis of texts, such as polarisations, so NetCDF-4's are looked up directly."""
-    import h5py
-
-    axes = dataset.tags().get("NETCDF_DIM_EXTRA", "").strip("{}").split(",")
-    faults = OSError, LookupError, TypeError, ValueError
-    with contextlib.suppress(*faults), h5py.File(dataset.files[0], "r", locking=False) as file:
-        if not all(isinstance(file.get(name, getlink=True), h5py.HardLink) for name in axes):
-            return None
-        place = np.unravel_index(number - 1, [len(file[name]) for name in axes])
-        if not (file[axis].external or file[axis].is_virtual):
-            return str(file[axis].asstr()[place[axes.index(axis)]])[:64]
+    """GDAL lists an axis of texts, such as polarisations, but does not give each band its own."""
+    tags = dataset.tags()
+    axes = tags.get("NETCDF_DIM_EXTRA", "").strip("{}").split(",")
+    with contextlib.suppress(LookupError, ValueError):
+        lengths = [int(tags[f"NETCDF_DIM_{name}_DEF"].strip("{}").split(",")[0]) for name in axes]
+        texts = tags[f"NETCDF_DIM_{axis}_VALUES"].strip("{}").split(",")
+        return texts[np.unravel_index(number - 1, lengths)[axes.index(axis)]][:64]
     return None
 
 

@@ -109,10 +109,11 @@ class ProductSource(Source):
         sizes = [image.spacing(*middle) for image in images if image.spacing]
         if sizes and not np.allclose(sizes, sizes[0], rtol=0.02):
             listed = ", ".join("{:.3g} × {:.3g} m".format(*size) for size in sizes)
-            doubts.append(
+            self.unlike_grids = (
                 f"its bands do not share a grid, as their pixels are {listed}; "
                 "take one at a time with --band"
             )
+            doubts.append(self.unlike_grids)
         return doubts
 
     def _chosen_images(self, band: Sequence[int], polarisation: Sequence[str]) -> dict[int, Image]:

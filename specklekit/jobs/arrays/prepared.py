@@ -157,6 +157,8 @@ def _check(stage: Stage) -> None:
         raise UsageError(
             f"{type(stage).__name__} cannot be prepared, since {why}; use apply or run"
         )
+    if getattr(stage, "joint", False):
+        raise UsageError("a prepared filter takes each plane alone; for joint, use apply or run")
     for name in (*_FOR_FILES, *(field.name for field in dataclasses.fields(MapOptions))):
         if getattr(stage, name):
             raise UsageError(f"{name} is for files, and not for prepare; use open or run")

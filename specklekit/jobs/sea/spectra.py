@@ -22,8 +22,8 @@ from specklekit.methods.spectra.debias import Debiased, find_floor
 from specklekit.methods.spectra.segment_choice import Estimator
 from specklekit.methods.spectra.welch import PowerSum, Spectrum
 from specklekit.methods.waves.open_sea import without_artefacts
-from specklekit.methods.waves.peaks import Peak, find_peaks
-from specklekit.methods.waves.sea_state import polar_deviations
+from specklekit.methods.waves.peaks import Peak, find_peaks, with_harmonics
+from specklekit.methods.waves.sea_state import polar_deviations, wave_period
 from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
@@ -123,7 +123,7 @@ def coarseness(job: Job, band: Band) -> tuple[float, float]:
 def sea_peaks(job: Job, band: Band, spectrum: Debiased) -> list[Peak]:
     """Return the peaks of a whole band that can be waves."""
     peaks = find_peaks(spectrum, longest_wave(job.source.geometry))
-    return without_artefacts(peaks, coarseness(job, band))
+    return with_harmonics(without_artefacts(peaks, coarseness(job, band)), len(spectrum.floor))
 
 
 def looks_of(job: Job, band: Band, of_floor: float) -> float:
@@ -189,20 +189,26 @@ def describe_peaks(spectrum: Debiased, geometry: PixelGeometry | None) -> list[R
     return [describe_peak(peak, geometry) for peak in find_peaks(spectrum, longest_wave(geometry))]
 
 
-def describe_peak(peak: Peak, geometry: PixelGeometry | None) -> Report:
+def describe_peak(peak: Peak, geometry: PixelGeometry | None, depth: float | None = None) -> Report:
     """Return a peak as reports and wave maps give it."""
     relative, degrees = polar_deviations(peak.frequency, peak.covariance, geometry)
+    length_spread, spread = polar_deviations(peak.frequency, peak.width, geometry)
     metres = geometry.wavelength(peak.frequency) if geometry else None
     return {
         "wavelength_px": peak.wavelength,
         "wavelength_m": metres,
         "image_direction_deg": peak.direction,
         "bearing_deg": geometry.bearing(peak.frequency) if geometry else None,
-        "spread_deg": polar_deviations(peak.frequency, peak.width, geometry)[1],
+        "spread_deg": spread,
         "signal_to_speckle": peak.density / peak.floor if peak.floor > 0 else None,
         "variance": peak.variance,
         "wavelength_error_px": relative * peak.wavelength,
         "wavelength_error_m": relative * metres if metres else None,
         "direction_error_deg": degrees,
         "peak_error": peak.error,
+        "period_s": wave_period(metres, depth) if metres else None,
+        "wavelength_spread_px": length_spread * peak.wavelength,
+        "wavelength_spread_m": length_spread * metres if metres else None,
+        "variance_share": peak.share,
+        "harmonic_of": peak.harmonic_of,
     }

@@ -15,6 +15,7 @@ from specklekit.methods.spectra.marginals import marginal, marginal_error
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.taper import Taper
 from specklekit.methods.waves.peaks import MOST
+from specklekit.methods.waves.sea_state import wave_period
 from specklekit.plots.captions import FROM_COLUMNS, FROM_NORTH
 
 #: The lines that a 1-D cut follows, by the axis that its wavenumber runs along.
@@ -23,9 +24,10 @@ AXES = ("k_row", "k_col")
 PEAK_KEYS = (
     *("wavelength_px", "wavelength_m", "image_direction_deg", "bearing_deg", "spread_deg"),
     *("signal_to_speckle", "variance", "wavelength_error_px", "wavelength_error_m"),
-    *("direction_error_deg", "peak_error"),
+    *("direction_error_deg", "peak_error", "period_s", "wavelength_spread_px"),
+    *("wavelength_spread_m", "variance_share", "harmonic_of"),
 )
-_UNITS_BY_ENDING = {"px": "pixel", "m": "m", "deg": "degree"}
+_UNITS_BY_ENDING = {"px": "pixel", "m": "m", "deg": "degree", "s": "s"}
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,25 @@ def polar_result(band: int, grid: PolarGrid, planes: Mapping[str, Plane]) -> Gri
         if plane.error is not None:
             add(_error_name(name), grid.error(plane.error), f"standard error of the {name}")
     return GridResult(band, variables, ())
+
+
+def add_by_frequency(
+    job: Job, result: GridResult, grid: PolarGrid, planes: Mapping[str, Plane]
+) -> None:
+    """Add spectra by frequency and bearing to the NetCDF form, where the image has a north."""
+    if not grid.has_north or job.output.suffix.lower() != ".nc":
+        return
+    edges, middles = (
+        np.array([1 / wave_period(2 * math.pi / k, job.parameters.depth) for k in wavenumbers])
+        for wavenumbers in (grid.edges, grid.wavenumbers)
+    )
+    axes, towards = ("frequency", "bearing"), f"wave vector's bearing, {FROM_NORTH}"
+    result.variables["frequency"] = Variable(axes[:1], middles, "Hz", "frequency, by dispersion")
+    result.variables["bearing"] = Variable(axes[1:], grid.directions, "degree", towards)
+    for name, plane in planes.items():
+        density = grid.density(plane.power) * grid.areas / np.diff(edges) / grid.directions[1]
+        meaning = f"{plane.meaning}; of image intensity over its mean, and NOT of wave height"
+        result.variables[f"image_{name}"] = Variable(axes, density.T, "1/(Hz degree)", meaning)
 
 
 def write_polar(job: Job, results: Sequence[GridResult]) -> None:

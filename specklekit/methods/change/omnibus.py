@@ -22,7 +22,7 @@ from specklekit.methods.speckle.model import Speckle
 
 BANDS = ("changed", "first_change", "changes", "change_db", "p_value")
 
-_PRESENT = 0.8  # of the window's pixels that any date has
+_PRESENT = 0.3  # of the window's pixels that any date has
 _DARKEST = 1e-4  # of the mean of the dates
 
 

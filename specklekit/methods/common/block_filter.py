@@ -33,7 +33,8 @@ class BlockFilter(ABC):
         ----------
         padded
             The block and its halo: C-ordered float32 (or complex64), which the filter may
-            overwrite. Missing pixels, and all beyond the scene's edges, are NaN.
+            overwrite. A filter of several bands gets them along a first axis. Missing pixels,
+            and all beyond the scene's edges, are NaN.
         origin
             Where the block's first pixel, halo not counted, lies in the scene.
 

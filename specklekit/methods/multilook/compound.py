@@ -1,17 +1,19 @@
 """Frequency compounding, block by block: filter each look, then average their intensities."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from specklekit.methods.common import fft
 from specklekit.methods.common.block_filter import BlockFilter, Pair
+from specklekit.methods.filters import mean_restoration
 from specklekit.methods.multilook.spatial import block_mean
 from specklekit.methods.multilook.subbands import SubBands
 from specklekit.system.errors import DataError
 
 _BATCH = 1 << 15  # samples in one call to the FFT: its buffers then stay in a core's own cache
+_UNEVEN = 0.2  # dB
 _WINDOW_SAMPLES = 1 << 20  # of masks held at once
 
 
@@ -71,6 +73,42 @@ class Compound(BlockFilter):
         layers[0] /= self.count
         (line, pixel), coverage = last.coverage(missing)
         layers[:, line, pixel] /= coverage
+
+
+class MeanKeepingCompound(BlockFilter):
+    """The same with the input's local means, for a scene whose spectrum is not one.
+
+    The looks leave out receiver noise beyond the band, and weaken ghosts at its edge. `level` is a
+    typical intensity.
+    """
+
+    def __init__(self, undecimated: Compound, decimation: Pair, level: float):
+        self._method, self._level, self.block = undecimated, level, undecimated.block
+        down, across = (reach + mean_restoration.REACH for reach in undecimated.halo)
+        self.halo, self.decimation, self.step = (down, across), decimation, decimation
+        self.bytes_per_pixel = undecimated.bytes_per_pixel + 24
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        reach = mean_restoration.REACH
+        corner, observed = (origin[0] - reach, origin[1] - reach), abs(self._method.core(padded))
+        stack = self._method(padded, corner)
+        kept = mean_restoration.keep_mean(observed * observed, stack[0], self._level, corner)
+        stack *= np.divide(kept, stack[0], out=np.ones_like(kept), where=stack[0] > 0)
+        return block_mean(stack[:, reach:-reach, reach:-reach], self.decimation)
+
+
+def changes_local_means(method: Compound, tiles: Sequence[np.ndarray]) -> bool:
+    """Whether it changes the level of any complex tile. A median of cells leaves targets out."""
+    for tile in tiles:
+        cells = (block_mean(x, (16, 16)) for x in (method.whole(tile)[0], np.square(abs(tile))))
+        with np.errstate(all="ignore"):
+            changes = 10 * np.log10(next(cells) / next(cells))
+        if len(changes := changes[np.isfinite(changes)]) >= 16:
+            middle = np.median(changes)
+            chance = 1.9 * np.median(abs(changes - middle)) / math.sqrt(len(changes))
+            if abs(middle) > _UNEVEN + 4 * chance:
+                return True
+    return False
 
 
 def _paired(squares: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ _TEXTURED = 0.22  # the skewness of ground that is rough in itself
 _BUILT_UP, _ALIKE = 0.7, 0.8  # that of a town, and the share of it that is then equally rough
 _FEW = 6.0  # looks; fine texture can pass for more, since it need not be skewed then
 _SMOOTHED = 0.2  # more correlation between neighbours
-_EVEN = 0.7  # the share of the rougher ground that is flat, if that is speckle alone
+_EVEN = 0.79  # the share of the rougher ground that is flat, if that is speckle alone
 _LARGE = 0.2  # of an image
 
 
@@ -60,6 +60,11 @@ def measure_speckle(tiles: Sequence[np.ndarray], looks: float | None = None) -> 
     if found.support < _MOSTLY:
         found = _outvoted(found, tiles, roughness)
     return replace(found, looks=looks or found.looks)
+
+
+def flattest_speckle(tiles: Sequence[np.ndarray]) -> Speckle | None:
+    """Measure the flattest ground, be it speckle or not."""
+    return _of_flattest(tiles, Roughness(tiles))
 
 
 def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness) -> Speckle:

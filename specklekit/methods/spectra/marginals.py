@@ -45,19 +45,19 @@ def autocovariance(power: np.ndarray, taper: Taper) -> np.ndarray:
     return np.fft.ifft(power).real[lags] / taper.overlap[lags]
 
 
-def gaussian_cutoff(power: np.ndarray, taper: Taper) -> float | None:
-    """Fit exp(−(π x / λ)²) to the autocovariance of a marginal spectrum, and return λ in pixels.
+def gaussian_cutoff(covariance: np.ndarray) -> float | None:
+    """Fit exp(−(π x / λ)²) to an autocovariance, and return λ in pixels.
 
-    Along azimuth this is the usual measure of the shortest waves that a SAR can see. It is None
-    where the best fit lies outside what the segment resolves.
+    Along azimuth and over all the waves, this is ESA's measure of the cut-off. It is None where the
+    best fit lies outside what the lags resolve.
     """
-    cutoffs, shapes = _gaussians(taper.side)
-    best = int(np.argmax(shapes @ autocovariance(power, taper)))
+    cutoffs, shapes = _gaussians(len(covariance))
+    best = int(np.argmax(shapes @ covariance))
     return float(cutoffs[best]) if 0 < best < len(cutoffs) - 1 else None
 
 
 @functools.lru_cache(1)
-def _gaussians(side: int) -> tuple[np.ndarray, np.ndarray]:
-    cutoffs = np.geomspace(2, side, 240)
-    shapes = np.exp(-((np.pi * np.arange(side // 4 + 1) / cutoffs[:, None]) ** 2))
+def _gaussians(lags: int) -> tuple[np.ndarray, np.ndarray]:
+    cutoffs = np.geomspace(2, 4 * lags, 240)
+    shapes = np.exp(-((np.pi * np.arange(lags) / cutoffs[:, None]) ** 2))
     return cutoffs, shapes / np.linalg.norm(shapes, axis=1, keepdims=True)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from specklekit.methods.common.pixel_geometry import image_direction
 from specklekit.methods.spectra.debias import Debiased
 from specklekit.methods.spectra.taper import Taper
+from specklekit.methods.waves.harmonics import parents
 from specklekit.methods.waves.peak_fitting import SLOW, SMOOTHINGS, Hill, find_hills
 
 FALSE_ALARMS = 0.003  # the chance that pure speckle shows a peak, at each scale of smoothing
@@ -35,6 +36,10 @@ class Peak:
         The part of the scene's variance that is this system's.
     error
         The fractional error of `density`: Goldfinger (1982) eq. 74, with the measured floor.
+    share
+        `variance` over all that the scene has.
+    harmonic_of
+        The index of the stronger peak that has put this one into the image, if one has.
     """
 
     frequency: np.ndarray
@@ -44,6 +49,8 @@ class Peak:
     floor: float
     variance: float
     error: float
+    share: float | None = None
+    harmonic_of: int | None = None
 
     @functools.cached_property
     def wavelength(self) -> float:
@@ -103,6 +110,9 @@ def _describe(spectrum: Debiased, hill: Hill) -> Peak:
         floor=floor,
         variance=2 * hill.power / side**2,
         error=(1 + floor / hill.density) / math.sqrt(averages),
+        share=min(2 * hill.power / side**2 / whole, 1)
+        if (whole := spectrum.variance) > 0
+        else None,
     )
 
 
@@ -118,4 +128,12 @@ def strongest(peaks: list[Peak], side: int) -> list[Peak]:
     for peak in sorted(peaks, key=lambda peak: -peak.density):
         if all(peak.gap_to(other) > max(1.5 / side, 0.12 / peak.wavelength) for other in kept):
             kept.append(peak)
-    return kept[:MOST]
+    return with_harmonics(kept[:MOST], side)
+
+
+def with_harmonics(peaks: list[Peak], side: int) -> list[Peak]:
+    """Mark the harmonics among peaks that are in order. Do it again whenever one is dropped."""
+    found = zip(peaks, parents(peaks, side), strict=True)
+    return [
+        peak if peak.harmonic_of == own else replace(peak, harmonic_of=own) for peak, own in found
+    ]

@@ -7,23 +7,24 @@ import numpy as np
 
 from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.debias import Debiased, floor_height
-from specklekit.methods.spectra.marginals import gaussian_cutoff, marginal
 from specklekit.methods.spectra.segment_choice import FEWEST_CRESTS, SMALLEST
 from specklekit.methods.spectra.welch import Spectrum
+from specklekit.methods.waves.azimuth_cutoff import Cutoff, of_spectrum
 from specklekit.methods.waves.open_sea import credible, is_patchy, is_textured
 from specklekit.methods.waves.peaks import Peak, find_peaks
 
 _GRAVITY = 9.80665
+_ALIKE = 0.25  # of a wavenumber
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Variances are of intensity over its mean; the cut-off is in pixels."""
+    """Variances are of intensity over its mean."""
 
     peaks: list[Peak]
     image_variance: float
     scene_variance: float
-    cutoff: float | None
+    cutoff: Cutoff | None
     is_sea: bool = True
 
 
@@ -37,6 +38,8 @@ class Survey:
         Whether a mask has removed the land, so that no cell is suspected of being land.
     coarseness
         The stored pixels for each true one, where an export has resampled the image.
+    range_spacing
+        In metres, if it is known.
     """
 
     floor: np.ndarray
@@ -44,6 +47,7 @@ class Survey:
     azimuth_axis: int | None
     all_sea: bool
     coarseness: tuple[float, float]
+    range_spacing: float | None = None
 
     def analyse(self, intensity: np.ndarray, image: Spectrum) -> Cell:
         """Debias a cell's spectrum by the scene's floor, scaled, and find its waves."""
@@ -54,11 +58,19 @@ class Survey:
         textured = is_textured(spectrum, peaks)
         if textured and not self.all_sea and is_patchy(intensity, self.coarseness):
             return Cell([], *variances, cutoff=None, is_sea=False)
-        peaks, cutoff = credible(peaks, variances[1], textured, self.peaks, self.coarseness), None
-        chance = max(0.05, 24 / math.sqrt(image.averages * power.size)) * spectrum.floor.mean()
-        if self.azimuth_axis is not None and (peaks or variances[1] > chance):
-            cutoff = gaussian_cutoff(marginal(spectrum.scene, self.azimuth_axis), image.taper)
-        return Cell(peaks, *variances, cutoff)
+        cutoff = None
+        if self.azimuth_axis is not None:
+            cutoff = of_spectrum(spectrum, peaks, self.azimuth_axis, self.range_spacing)
+        peaks = credible(peaks, variances[1], textured, self.peaks, self.coarseness)
+        return Cell(
+            [peak for peak in peaks if not self._is_harmonic(peak, peaks)], *variances, cutoff
+        )
+
+    def _is_harmonic(self, peak: Peak, own: list[Peak]) -> bool:
+        """A cell's figures are rough, so the whole scene's verdict on a lesser peak counts too."""
+        known = (other for other in self.peaks if other.harmonic_of is not None)
+        alike = any(peak.gap_to(other) * other.wavelength < _ALIKE for other in known)
+        return peak.harmonic_of is not None or (alike and peak is not own[0])
 
 
 def longest_in(peak: Peak) -> float:
@@ -89,7 +101,9 @@ def polar_deviations(
     return radial, math.degrees(angular)
 
 
-def wave_period(wavelength: float, depth: float) -> float:
-    """Return seconds from the linear dispersion relation ω² = g k tanh(k h), for metres."""
+def wave_period(wavelength: float, depth: float | None = None) -> float:
+    """Return seconds from ω² = g k tanh(k h), for metres. With no depth, the water is deep."""
     wavenumber = 2 * math.pi / wavelength
-    return 2 * math.pi / math.sqrt(_GRAVITY * wavenumber * math.tanh(wavenumber * depth))
+    return (
+        2 * math.pi / math.sqrt(_GRAVITY * wavenumber * math.tanh(wavenumber * (depth or math.inf)))
+    )

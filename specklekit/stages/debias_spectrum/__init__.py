@@ -14,7 +14,7 @@ from specklekit.methods.spectra.debias import SpeckleCovariance, debias, measure
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.welch import Spectrum
 from specklekit.parameters.debias_spectrum import DebiasSpectrum
-from specklekit.plots.captions import wave_in_words
+from specklekit.plots.captions import peak_in_words
 from specklekit.stages.debias_spectrum import models, profiles
 
 log = logging.getLogger(__name__)
@@ -39,12 +39,12 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
         speckle = models.chosen(parameters, measured)
         spectrum = debias(image, speckle)
         peaks = spectra.sea_peaks(job, band, spectrum)
-        described = [spectra.describe_peak(peak, geometry) for peak in peaks]
+        described = [spectra.describe_peak(peak, geometry, parameters.depth) for peak in peaks]
         reports.append(models.report(job, band, image, speckle, spectrum.variance, described))
         if not (parameters.looks or parameters.uniform):
             reports[-1]["looks"] = spectra.looks_of(job, band, speckle.looks)
         for peak in peaks:
-            log.info("%s: waves of %s", band.name, wave_in_words(peak.frequency, geometry))
+            log.info("%s: waves of %s", band.name, peak_in_words(peak, geometry))
 
         grid = PolarGrid(image.taper, geometry) if parameters.polar else None
         planes = {
@@ -55,6 +55,10 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
             spectrum_variables.Wavenumbers(image.taper, geometry).result(band.number, planes)
         )
         spectrum_variables.add_peaks(results[-1], described, spectrum_variables.PEAK_KEYS)
+        scene = {"density": planes["density"]}
+        spectrum_variables.add_by_frequency(
+            job, results[-1], PolarGrid(image.taper, geometry), scene
+        )
         if grid:
             polar.append(spectrum_variables.polar_result(band.number, grid, planes))
         if parameters.plot and len(results) == 1:

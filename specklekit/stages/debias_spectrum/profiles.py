@@ -48,7 +48,10 @@ def run(job: Job[DebiasSpectrum]) -> list[Report]:
         speckle = models.chosen(parameters, _measure(image, targets(band), axis))
         spectrum = debias_1d.debias_line(image, speckle)
         peaks = debias_1d.find_line_peaks(spectrum, axis, spectra.longest_wave(geometry))
-        described = [spectra.describe_peak(p, geometry) | dict.fromkeys(_UNKNOWN) for p in peaks]
+        described = [
+            spectra.describe_peak(p, geometry, job.parameters.depth) | dict.fromkeys(_UNKNOWN)
+            for p in peaks
+        ]
         report = models.report(job, band, image, speckle, spectrum.variance, described)
         along = speckle.neighbour_correlation[1]
         reports.append(report | {"speckle_correlation": (None, along) if axis else (along, None)})

@@ -5,12 +5,12 @@ A method is a row of `parameters.despeckle.METHODS`, which names a function in `
 
 import functools
 
-from specklekit.jobs.filtering import Design, Filtering, filter_bands, noise_domain
+from specklekit.jobs.filtering import Design, Filtering, Together, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.parameters.despeckle import METHODS, Despeckle
-from specklekit.stages.despeckle import designs
-from specklekit.stages.despeckle.covariance import filter_matrices
+from specklekit.stages.despeckle import designs, polarisations
+from specklekit.stages.despeckle.matrices import filter_matrices
 
 _IDLE = {
     "damping": "--damping is for frost, and has no effect on {}",
@@ -22,9 +22,11 @@ _IDLE = {
 def run(job: Job[Despeckle]) -> list[Report]:
     """Despeckle every band."""
     design, domain, _ = filtering(job)
-    return (
-        filter_matrices(job, design) if job.source.matrices else filter_bands(job, design, domain)
-    )
+    if job.source.matrices:
+        return filter_matrices(job, design)
+    groups = polarisations.groups(job) if job.parameters.joint else []
+    together = Together(groups, functools.partial(polarisations.design, job))
+    return filter_bands(job, design, domain, together=together)
 
 
 def filtering(job: Job[Despeckle]) -> Filtering:

@@ -6,7 +6,7 @@ from specklekit.image.band import Band
 from specklekit.image.views import Lifted
 from specklekit.jobs.filtering import Design, Designed, noise_domain
 from specklekit.jobs.job import Job
-from specklekit.methods.common.block_filter import BlockFilter
+from specklekit.jobs.reports import Report
 from specklekit.methods.filters import window
 from specklekit.methods.filters.learned import Learned, beyond_training
 from specklekit.methods.filters.nonlocal_filter import Nonlocal
@@ -63,13 +63,18 @@ def lee_sigma(job: Job[Despeckle], band: Band) -> Designed:
 
 
 def learned(job: Job[Despeckle], band: Band) -> Designed:
+    method, found = network(job, band)
+    if isinstance(band, Lifted):  # taking the noise off again would magnify the slightest bias
+        return window.MeanKeeping(method, float(band.pedestal)), found
+    return method, found
+
+
+def network(job: Job[Despeckle], band: Band) -> tuple[Learned, Report]:
     speckle = job.speckle(band, job.parameters.looks)
     if problem := beyond_training(speckle):
         job.warn(f"{band.name}: {problem}")
-    method: BlockFilter = Learned(speckle, band.shape)
-    if isinstance(band, Lifted):  # taking the noise off again would magnify the slightest bias
-        method = window.MeanKeeping(method, float(band.pedestal))
-    return method, {"looks": speckle.looks, "speckle_correlation": speckle.neighbour_correlation}
+    found = {"looks": speckle.looks, "speckle_correlation": speckle.neighbour_correlation}
+    return Learned(speckle, band.shape), found
 
 
 def nonlocal_filter(job: Job[Despeckle], band: Band) -> Designed:

@@ -57,6 +57,8 @@ def measure_speckle(
     for layer in layers:
         own = known[layer.date.band]
         layer.speckle = speckle = own if own and own in sound else sound[len(sound) // 2]
+        if own and not given.looks:
+            layer.date.report["looks_support"] = own.support
         if needed and (problem := beyond_training(speckle)):
             job.warn(f"{layer.stored.name}: {problem}")
         correlation = speckle.neighbour_correlation

@@ -5,13 +5,15 @@ import itertools
 import logging
 import math
 
+import numpy as np
+
 from specklekit.image.band import Band
 from specklekit.jobs.filtering import output_scale
 from specklekit.jobs.job import Job, label_like
 from specklekit.jobs.reports import Report
-from specklekit.methods.common.block_filter import Pair
+from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.methods.multilook import analysis
-from specklekit.methods.multilook.compound import Compound
+from specklekit.methods.multilook.compound import Compound, MeanKeepingCompound, changes_local_means
 from specklekit.methods.multilook.subbands import SubBands
 from specklekit.methods.multilook.theory import gaussian_looks
 from specklekit.parameters.multilook import Multilook
@@ -24,7 +26,6 @@ log = logging.getLogger(__name__)
 
 _NOTICEABLE = 0.003  # of the power: with less outside the band, the image holds no white noise
 _TRADE_OFF_SIDE = 128
-_TRADE_OFF_TILES = {1: 36, 2: 9}  # by the number of split axes, since two take far longer
 
 
 def sub_look_layers(
@@ -60,8 +61,18 @@ def compound(
     job: Job[Multilook], band: Band, layers: list[Layer], design: Design, decimation: Pair
 ) -> Report:
     keep_looks, axes = len(layers) > 1, design.axes
-    methods = {name: Compound(own, decimation, keep_looks) for name, own in design.swaths.items()}
-    main = next(iter(methods))
+    main, sample = next(iter(design.swaths)), band.sample_boxes("complex", _TRADE_OFF_SIDE, 36)
+    restores = any(
+        changes_local_means(Compound(own), [t for box, t in sample if swath_at(band, box) == name])
+        for name, own in design.swaths.items()
+    )
+    level = float(np.mean([np.nanmean(np.square(abs(tile), dtype=float)) for _, tile in sample]))
+    methods: dict[str, BlockFilter] = {
+        name: MeanKeepingCompound(Compound(own, (1, 1), keep_looks), decimation, level)
+        if restores
+        else Compound(own, decimation, keep_looks)
+        for name, own in design.swaths.items()
+    }
     change = write(job, band, methods[main], "complex", layers, methods)
     before, after = speckle_before_and_after(job, band, layers[0])
     split = axes[min(axes)].split
@@ -69,7 +80,7 @@ def compound(
         _axis_report(name, axes[axis], decimation[axis])
         for axis, name in split_axes(job.parameters).items()
     ]
-    few = band.sample_boxes("complex", _TRADE_OFF_SIDE, _TRADE_OFF_TILES[len(axes)])
+    few = sample if len(axes) == 1 else band.sample_boxes("complex", _TRADE_OFF_SIDE, 9)  # slower
     tiles = [tile for box, tile in few if swath_at(band, box) == main] or [t for _, t in few]
     spectra = {axis: axes[axis].spectrum for axis in axes}
     trials = analysis.trade_off_trials(spectra, split)
@@ -85,6 +96,7 @@ def compound(
         "looks_before": before and before.looks,
         "resolution_loss_nominal": split.nominal_loss,
         "mean_change_db": change.decibels,
+        "means_restored": restores,
         "axes": details,
         "trade_off": [dataclasses.asdict(trade) for trade in trades],
     }
@@ -96,6 +108,8 @@ def compound(
             # The report's parameters would else pass off one swath's band as everyone's.
             if any(swath[key] != report[key] for swath in report["swaths"].values()):
                 report[key] = None
+    for own in (report, *report.get("swaths", {}).values()) if restores else ():
+        own["white_noise_change_db"] = 0.0
     _log(band, report)
     return report
 
@@ -119,7 +133,7 @@ def _log(band: Band, report: Report) -> None:
         "%s: %.2f looks predicted, %s measured; a point is %.2f times wider",
         *(band.name, report["looks_predicted"], measured, report["resolution_loss"]),
     )
-    if report["out_of_band_power"] >= _NOTICEABLE:
+    if report["out_of_band_power"] >= _NOTICEABLE and not report["means_restored"]:
         log.info(
             "%s: %.1f%% of its power is outside the band and left out; "
             "an area of pure receiver noise changes by %+.1f dB",

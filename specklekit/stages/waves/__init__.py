@@ -21,7 +21,7 @@ from specklekit.methods.spectra.debias import debias, measure_covariance
 from specklekit.methods.waves.background_level import cell_means
 from specklekit.methods.waves.peaks import Peak
 from specklekit.parameters.waves import Waves
-from specklekit.plots.captions import wave_in_words
+from specklekit.plots.captions import peak_in_words
 from specklekit.stages.waves.records import records
 from specklekit.stages.waves.scanning import Findings, MapPlan, plan_map, scan
 from specklekit.stages.waves.tables import wave_table
@@ -88,7 +88,7 @@ def _map_band(
     peaks = [] if no_sea else spectra.sea_peaks(job, band, spectrum)
     senses, travels = _travel(job, plan, total, peaks)
     for peak, sense in zip(peaks, senses, strict=True):
-        log.info("%s: waves of %s", band.name, wave_in_words(peak.frequency, geometry, sense))
+        log.info("%s: waves of %s", band.name, peak_in_words(peak, geometry, sense))
     if plot:
         from specklekit.plots.waves import wave_map
 
@@ -106,7 +106,7 @@ def _map_band(
         "cells_with_waves": cells["waves"],
         "cells_not_homogeneous": cells["not homogeneous"],
         "peaks": [
-            spectra.describe_peak(peak, geometry) | travel
+            spectra.describe_peak(peak, geometry, job.parameters.depth) | travel
             for peak, travel in zip(peaks, travels, strict=True)
         ],
     }

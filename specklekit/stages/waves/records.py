@@ -11,7 +11,6 @@ from specklekit.jobs.reports import Report
 from specklekit.jobs.sea import spectra
 from specklekit.jobs.sea.cross_spectra import NO_TRAVEL, LookPlan
 from specklekit.methods.common.pixel_geometry import PixelGeometry
-from specklekit.methods.waves.sea_state import wave_period
 from specklekit.parameters.waves import Waves
 from specklekit.stages.waves.scanning import Found
 
@@ -44,20 +43,19 @@ def _systems(
 ) -> list[Report]:
     if (cell := found.cell) is None:
         return [{"status": "too little sea"}]
-    azimuth_spacing = geometry and geometry.spacing[parameters.range_axis == "rows"]
+    axis, cutoff = int(parameters.range_axis == "rows"), cell.cutoff and cell.cutoff.wavelength
     shared = {
         "normalised_variance": cell.image_variance,
         "scene_variance": cell.scene_variance,
-        "azimuth_cutoff_px": cell.cutoff,
-        "azimuth_cutoff_m": cell.cutoff and azimuth_spacing and cell.cutoff * azimuth_spacing,
+        "azimuth_cutoff_px": cutoff,
+        "azimuth_cutoff_m": cutoff and geometry and cutoff * geometry.spacing[axis],
     }
     systems: list[Report] = []
     for index, peak in enumerate(cell.peaks):
         if peak.wavelength >= spectra.longest_wave(geometry):
             continue
-        system = spectra.describe_peak(peak, geometry)
-        if parameters.depth and geometry:
-            system["period_s"] = wave_period(geometry.wavelength(peak.frequency), parameters.depth)
+        system = spectra.describe_peak(peak, geometry, parameters.depth)
+        system["near_cutoff"] = cell.cutoff and cell.cutoff.is_near(peak, axis)
         if looks and found.travels:
             system |= looks.describe(peak, found.travels[index], geometry)
         systems.append(shared | system | {"status": "waves", "system": len(systems) + 1})

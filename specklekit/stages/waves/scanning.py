@@ -92,7 +92,10 @@ def scan(job: Job[Waves], band: Band, land: Land | None, plan: MapPlan) -> Itera
     in_radar_geometry = job.source.grid.transform is None or not job.source.grid.crs
     azimuth = int(job.parameters.range_axis == "rows") if in_radar_geometry else None
     floor = np.ascontiguousarray(plan.sampled.floor, np.float32)
-    survey = Survey(floor, find_peaks(plan.sampled), azimuth, land is not None, plan.coarseness)
+    spacing = geometry.spacing[azimuth == 0] if (geometry := job.source.geometry) else None
+    survey = Survey(
+        floor, find_peaks(plan.sampled), azimuth, land is not None, plan.coarseness, spacing
+    )
 
     def work(block: Box) -> Findings:
         values, found = spectra.read_clean(band, estimator, block, land), Findings()

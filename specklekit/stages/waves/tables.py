@@ -18,6 +18,7 @@ COLUMNS = (
     *("direction_error_deg", "peak_error", "normalised_variance", "scene_variance"),
     *("azimuth_cutoff_px", "azimuth_cutoff_m"),
     *("travel_direction_deg", "travel_bearing_deg", "travel_significance"),
+    *("wavelength_spread_px", "wavelength_spread_m", "variance_share", "near_cutoff"),
 )
 _REAL = float, np.floating
 _POSITIONS = {"row", "col", "x", "y", "longitude", "latitude"}

@@ -19,9 +19,10 @@ from specklekit.methods.filters.wiener3.predictors import (
     SampleSpectrum,
     compose,
 )
+from specklekit.methods.filters.wiener3.response_surfaces import Surfaces, response_surfaces, widest
 from specklekit.parameters.wiener3 import Wiener3
 from specklekit.stages.wiener3.design_warnings import advise
-from specklekit.stages.wiener3.tables import write_tables
+from specklekit.stages.wiener3.tables import write_surfaces, write_tables
 from specklekit.system.errors import DataError
 
 log = logging.getLogger(__name__)
@@ -34,9 +35,18 @@ _ROOM = 5  # lengths: on a smaller image the longest lags of the biased ACF lose
 def run(job: Job[Wiener3]) -> list[Report]:
     """Filter every band."""
     designed: dict[int, list[Predictor]] = {}
-    reports = filter_bands(job, lambda band: _design(job, band, designed), "stored", plot=False)
+    surfaces: dict[int, Surfaces] = {}
+    reports = filter_bands(
+        job, lambda band: _design(job, band, designed, surfaces), "stored", plot=False
+    )
     write_tables(job, designed)
-    if job.parameters.plot:
+    if surfaces:
+        write_surfaces(job, surfaces)
+    if job.parameters.plot and surfaces:
+        from specklekit.plots.wiener3 import surfaces_of_responses
+
+        job.save(surfaces_of_responses(next(iter(surfaces.values())), title(job)))
+    elif job.parameters.plot:
         from specklekit.plots.wiener3 import filtered_with_responses
 
         first = next(iter(designed.values()))
@@ -46,11 +56,14 @@ def run(job: Job[Wiener3]) -> list[Report]:
 
 def filtering(job: Job[Wiener3]) -> Filtering:
     """Choose the filter, for an array."""
-    return Filtering(lambda band: _design(job, band, {}), "stored")
+    return Filtering(lambda band: _design(job, band, {}, {}), "stored")
 
 
 def _design(
-    job: Job[Wiener3], band: Band, designed: dict[int, list[Predictor]]
+    job: Job[Wiener3],
+    band: Band,
+    designed: dict[int, list[Predictor]],
+    surfaces: dict[int, Surfaces],
 ) -> tuple[PredictiveFilter, Report]:
     parameters = job.parameters
     field = spectra.sample_field(job, band)
@@ -78,6 +91,9 @@ def _design(
 
     sampled = SampleSpectrum.measure(field.tiles, field.deviations, layout.reach)
     predictors = designed[band.number] = sampled.predictors(layout)
+    if parameters.surfaces:
+        wide = SampleSpectrum.measure(field.tiles, field.deviations, widest(layout).span)
+        surfaces[band.number] = response_surfaces(wide, layout)
     kernel = compose(predictors)
     output, with_waves = sampled.output_moments(kernel, field.floor.covariance(taper.overlap))
     gain = restoring = max(with_waves, 0) / output

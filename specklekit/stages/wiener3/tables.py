@@ -1,4 +1,4 @@
-"""The predictors as numbers: the CSV files of --taps and --responses."""
+"""The predictors as numbers: the files of --taps, --responses and --surfaces."""
 
 import csv
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from specklekit.jobs.job import Job
+from specklekit.jobs.result_files import GridResult, Variable, write_netcdf
 from specklekit.jobs.sea.spectrum_variables import ALONG
 from specklekit.methods.filters.wiener3.predictors import Predictor
+from specklekit.methods.filters.wiener3.response_surfaces import Surfaces
 from specklekit.parameters.wiener3 import Wiener3
 
 
@@ -32,6 +34,29 @@ def write_tables(job: Job[Wiener3], designed: Mapping[int, Sequence[Predictor]])
                         [band, ALONG[predictor.axis], *(f"{value:.8g}" for value in row)]
                         for row in rows(predictor)
                     )
+
+
+def write_surfaces(job: Job[Wiener3], found: Mapping[int, Surfaces]) -> None:
+    """Write those of each band's number."""
+    results = []
+    for band, (magnitudes, alphas, frequency, beta) in found.items():
+        lines = np.arange(magnitudes.shape[2]) - magnitudes.shape[2] // 2
+        variables = {
+            "line": Variable(("line",), lines, "1", "the channel's line, in steps of beta"),
+            "alpha": Variable(("alpha",), alphas, "pixel", "prediction gap"),
+            "frequency": Variable(("frequency",), frequency, "1/pixel", "cycles along the line"),
+        }
+        axes = tuple(variables)
+        for axis, along in ALONG.items():
+            held, joint = magnitudes[axis]
+            meaning = f"magnitude response along {along}, with beta ="
+            variables[f"beta_held_along_{along}"] = Variable(axes, held, "1", f"{meaning} {beta}")
+            variables[f"beta_as_alpha_along_{along}"] = Variable(
+                axes, joint, "1", f"{meaning} alpha"
+            )
+        results.append(GridResult(band, variables, ()))
+    with job.outputs.writing(Path(str(job.parameters.surfaces))) as draft:
+        write_netcdf(job, draft, results)
 
 
 def _taps(predictor: Predictor) -> Iterator[tuple[float, ...]]:

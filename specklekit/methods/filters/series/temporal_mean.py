@@ -18,11 +18,13 @@ from specklekit.system.errors import DataError
 
 _WINDOWS = Boxcar(5), Boxcar(11), Boxcar(33)  # the last is the ground round a small event
 _WELL_COVERED = 0.75  # of the usual number of dates
-HALO = _WINDOWS[-1].halo
+HALO = (_WINDOWS[-1].halo[0] + 1,) * 2
+_CORE = np.s_[1:-1, 1:-1]
 
 _DEVIATIONS = 3.5  # of speckle, beyond which a date's difference from the others is an event
 _LEAST_EVENT = math.log(2.5)  # smaller changes cost the mean less than leaving the date out would
-_SMALL_EVENT = 3.0  # deviations: leaving out a small event costs little, however faint it is
+_SMALL_EVENT = 3.2  # deviations: leaving out a small event costs little, however faint it is
+_SMALL_FALL = 4.0  # no more, since of two dates each is an event to the other
 _BRIGHT_FALL = 3  # a bright date must lose weight faster than it gains intensity
 _CHANCE_STABILITY = 0.15  # fine texture makes this much of a date's speckle seem to stay
 _LEAST_LEFT = 0.05  # of the speckle: less cannot be told from an error in the looks
@@ -59,12 +61,16 @@ def robust_mean(dates: Sequence[Observation]) -> tuple[np.ndarray, np.ndarray]:
         spread = np.sqrt(1 + 1 / others, dtype=np.float32)
         scatters = [spread * date.speckle.looks_of_window(w.size) ** -0.5 for w in _WINDOWS[:2]]
         beyond = np.maximum(abs(excess[0]) - np.maximum(_DEVIATIONS * scatters[0], _LEAST_EVENT), 0)
-        fall = np.where(excess[0] > 0, _BRIGHT_FALL * beyond, beyond)
-        for own, scatter in zip(excess, scatters, strict=False):
-            fall = np.maximum(
-                fall, np.minimum(abs(own - excess[2]), abs(own)) / scatter - _SMALL_EVENT
+        small = np.maximum(
+            *(
+                np.minimum(abs(own - excess[2]), abs(own)) / scatter
+                for own, scatter in zip(excess, scatters, strict=False)
             )
-        fall = np.minimum(fall, 80)
+        )
+        # Its rim, where a window holds little of it, goes with a small event.
+        small = np.clip(_highest_nearby(small) - _SMALL_EVENT, 0, _SMALL_FALL)
+        fall = np.minimum(np.where(excess[0] > 0, _BRIGHT_FALL * beyond, beyond)[_CORE] + small, 80)
+        intensity, valid = intensity[_CORE], valid[_CORE]
         weight = (np.exp(-fall) * valid).astype(float) * date.speckle.looks
         total, weights, squares = total + weight * intensity, weights + weight, squares + weight**2
     with np.errstate(invalid="ignore"):
@@ -87,11 +93,17 @@ def looks_of_mean(dates: np.ndarray, single: float, usual: float, measured: floa
     return (measured * (1 - fresh + fresh / usual) / variance).astype(np.float32)
 
 
+def _highest_nearby(values: np.ndarray) -> np.ndarray:
+    for _ in range(2):
+        values = np.maximum(np.maximum(values[:-2], values[2:]), values[1:-1]).T
+    return values
+
+
 def _local_level(padded: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the block and the logarithms of its local means, 0 where missing, and its mask."""
     valid, levels = ~np.isnan(intensity := _WINDOWS[-1].core(padded)), []
     for window in _WINDOWS:
-        rim = HALO[0] - window.halo[0]
+        rim = _WINDOWS[-1].halo[0] - window.halo[0]
         part = abs(padded[rim : len(padded) - rim, rim : padded.shape[1] - rim])
         levels.append(np.where(valid, np.log(window(part, (0, 0)) + _TINY), 0))
     return np.where(valid, intensity, 0), np.array(levels), valid

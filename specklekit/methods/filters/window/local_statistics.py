@@ -42,16 +42,6 @@ class WindowFilter(BlockFilter):
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         return self.guided(padded, padded)
 
-    def jointly(self, elements: np.ndarray, powers: int) -> np.ndarray:
-        """Filter a matrix, whose diagonal comes first, by its total power (Lee et al. 1999).
-
-        A mean of positive semi-definite matrices with weights that are not negative is one too.
-        """
-        span = elements[:powers].sum(axis=0)
-        results = np.stack([self.guided(element, span) for element in elements])
-        results[:, np.isnan(self.core(span))] = np.nan
-        return results
-
     def guided(self, padded: np.ndarray, guide: np.ndarray) -> np.ndarray:
         """Filter a block with the weights that `guide`, which has the same gaps, would get."""
         result = np.empty(self.core(padded).shape, np.float32)
@@ -65,6 +55,21 @@ class WindowFilter(BlockFilter):
     @abstractmethod
     def estimate(self, padded: np.ndarray, guide: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` with the filtered pixels of a strip, given with its halo."""
+
+
+class BySpan(BlockFilter):
+    """Filters a matrix, whose diagonal comes first, by its total power (Lee et al. 1999).
+
+    A mean of positive semi-definite matrices with weights that are not negative is one too.
+    """
+
+    def __init__(self, method: WindowFilter, powers: int):
+        self._method, self._powers, self.halo = method, powers, method.halo
+        self.bytes_per_pixel = 20 * powers**2
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        span = padded[: self._powers].sum(axis=0)
+        return np.stack([self._method.guided(element, span) for element in padded])
 
 
 def window_moments(padded: np.ndarray, size: int) -> Moments:

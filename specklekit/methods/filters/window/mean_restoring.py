@@ -21,5 +21,7 @@ class MeanKeeping(BlockFilter):
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         corner = origin[0] - REACH, origin[1] - REACH
         observed = self.method.core(padded).copy()
-        result = keep_mean(observed, self.method(padded, corner), self.level, corner)
-        return result[REACH:-REACH, REACH:-REACH]
+        result = np.ascontiguousarray(self.method(padded, corner), np.float32)
+        for plane in np.ndindex(result.shape[:-2]):
+            result[plane] = keep_mean(observed[plane], result[plane], self.level, corner)
+        return result[..., REACH:-REACH, REACH:-REACH]

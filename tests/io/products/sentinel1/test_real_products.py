@@ -4,7 +4,6 @@ import csv
 
 import numpy as np
 import pytest
-import rasterio
 from rasterio.transform import GCPTransformer
 from rasterio.warp import transform
 from scipy.interpolate import CubicSpline
@@ -96,14 +95,17 @@ def test_a_deramped_burst_has_its_power_within_the_processed_band():
     with open_source(sk.Info(burst=7, region=AZORES_CROP), str(product(AZORES)), 1) as source:
         (band,) = source.bands
         values, (azimuth, _) = band.read(Box(0, 0, *band.shape), "complex"), band.axes
-    power = (abs(np.fft.fft(values * np.hanning(601)[:, None], axis=0)) ** 2).sum(axis=1)
+    assert np.isnan(values).sum() < 10  # zeros that touch the fill around the real pixels
+    power = (abs(np.fft.fft(np.nan_to_num(values) * np.hanning(601)[:, None], axis=0)) ** 2).sum(
+        axis=1
+    )
     assert power[abs(np.fft.fftfreq(601)) <= azimuth.bandwidth / 2].sum() > 0.999 * power.sum()
     assert azimuth.fm_rate == pytest.approx(-1992.2, abs=0.1)
 
 
 def change_by_rows(before, after, rows):
     """Return the change of the mean in dB, in bands of some rows."""
-    before, after = (v.reshape(len(v) // rows, -1).mean(axis=1) for v in (before, after))
+    before, after = (np.nanmean(v.reshape(len(v) // rows, -1), axis=1) for v in (before, after))
     return 10 * np.log10(after / before)
 
 
@@ -113,7 +115,7 @@ def test_azimuth_looks_of_the_azores_sea(cli):
     cli("calibrate", product(AZORES), "plain.tif", *options)
     looked, plain = read("out.tif"), read("plain.tif")
     assert looks_of(looked[480:544, 1100:1164]) >= 2.3
-    # On the sea the level also drifts, with the share of the land's ghost at the band's edge.
+    assert abs(change_by_rows(plain[440:600], looked[440:600], 16)).max() < 0.2  # the dark sea
     assert change_by_rows(plain[408:600], looked[408:600], 1).std() < 0.3
     assert np.ptp(change_by_rows(plain[:240], looked[:240], 16)) < 0.3
     assert report["warnings"] == []
@@ -191,11 +193,12 @@ def test_the_control_points_of_joined_swaths_agree_with_the_orbit():
 def test_a_warp_puts_debursted_open_sea_where_the_orbit_says(cli):
     """Late in the seventh burst, where going by lines would be wrong by kilometres."""
     row, column = 9300, 3000
-    cli("calibrate", product(AZORES), "out.tif", "--region", row - 20, column - 80, 41, 161)
-    with rasterio.open("out.tif") as result:
-        (points, crs), values = result.gcps, result.read(1)
+    with open_source(
+        sk.Info(region=(row - 20, column - 80, 41, 161)), str(product(AZORES)), 1
+    ) as source:
+        points, crs = list(source.grid.gcps), source.grid.crs
     with GCPTransformer(points, tps=True) as model:  # as gdalwarp -tps does
-        longitude, latitude = model.xy(*np.mean(np.nonzero(~np.isnan(values)), axis=1))
+        longitude, latitude = model.xy(20, 80)
     assert crs.to_epsg() == 4326
     (line,), (sample,) = seen_at(annotations(AZORES)[0], [longitude], [latitude], [0])
     assert np.hypot(13.9 * (line - row), 3.5 * (sample - column)) < 15  # metres

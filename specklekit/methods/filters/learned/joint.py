@@ -1,0 +1,181 @@
+"""The learned filter on several channels that share their edges, but not all of their speckle.
+
+Their sum has more looks than any of them, so the network finds more detail in it. Each channel is
+also filtered alone, which says how that sum is shared out. The shares are then smoothed, except
+where they differ by more than their noise: what one channel alone shows thus stays in that one.
+"""
+
+import math
+
+import numpy as np
+
+from specklekit import compiled
+from specklekit.methods.common.block_filter import BlockFilter, Pair
+from specklekit.methods.filters.learned.filter import Learned
+from specklekit.methods.filters.window import Boxcar
+
+_MARGIN = 16  # the reach of all that follows the network
+_CELL = 4  # pixels; the sum's weights and looks are found on cells, from five by five of them
+# The variance of a log share that is smoothed away: on flat ground at one look, and for each unit
+# of the variance of the detail that all channels have.
+_FLAT_NOISE, _DETAIL_NOISE = 0.034, 0.7
+_PASSES = (0, 2), (2, 0), (1, 0), (0, 1)  # the steps between taps, three to each side
+_DOUBT, _CERTAIN = 2.6, 3.4  # deviations of the input's own shares, between which they are believed
+_UNSHARED = 0.1, 0.3  # of their detail: channels that have less in common are left apart
+
+
+class Joint(BlockFilter):
+    """Filters a stack of intensities. At most `rank` of them have independent speckle."""
+
+    halo = (Learned.halo[0] + _MARGIN,) * 2
+    step, block = Learned.step, Learned.block
+
+    def __init__(self, alone: list[Learned], rank: int | None = None):
+        self._alone, self._rank = alone, rank or len(alone)
+        self.bytes_per_pixel = Learned.bytes_per_pixel + 16 * len(alone)
+
+    def within(self, scene: tuple[int, int, int, int]) -> "Joint":
+        return Joint([own.within(scene) for own in self._alone], self._rank)
+
+    def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
+        corner, first = (origin[0] - _MARGIN, origin[1] - _MARGIN), self._alone[0]
+        observed = first.core(padded)
+        own = np.empty(observed.shape, np.float32)
+        for result, method, plane in zip(own, self._alone, padded, strict=True):
+            result[...] = method(plane.copy(), corner)
+        own[np.isnan(observed)] = np.nan
+        inner = np.s_[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+        if np.isnan(own).any(axis=0).all():
+            return own[inner]
+        looks = float(np.mean([method.speckle.looks for method in self._alone]))
+        with np.errstate(all="ignore"):  # what is missing or not positive is left apart
+            weights, total, total_looks = _sum_of(padded, looks, self._rank)
+            total = first.estimate(total, corner, total_looks)
+            logs = np.log(np.where(own > 0, own, np.nan))
+            shares = logs - logs.mean(axis=0)
+            noise, in_common = _detail(logs, _FLAT_NOISE / math.sqrt(looks))
+            apart = np.maximum(1 - _ramp(in_common, *_UNSHARED), self._evident(observed, shares))
+            joint = np.exp(_smoothed(shares, noise))
+            joint *= total / _mean_of(first.core(weights), joint)
+            joint += apart * (own - joint)
+            return np.where(np.isfinite(joint), joint, own)[inner]
+
+    def _evident(self, observed: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Return how surely the input's own shares differ from those around, from 0 to 1."""
+        ratios = observed * np.exp(-_means(shares, 13))
+        ratios /= ratios.mean(axis=0)
+        found, count = np.zeros(shares.shape[1:], np.float32), len(shares)
+        for side in (3, 5):
+            logs = np.log(_means(ratios, side))
+            # χ² of rank − 1 degrees, less what the further degrees add by chance.
+            squares = logs.var(axis=0) * min(count, self._rank)
+            squares *= self._alone[0].speckle.looks_of_window(side)
+            sure = _ramp(np.sqrt(squares) - 0.45 * (self._rank - 2), _DOUBT, _CERTAIN)
+            found = np.fmax(found, np.minimum(3 * _means(sure, side), 1))
+        return found
+
+
+def _sum_of(stack: np.ndarray, looks: float, rank: int) -> tuple[np.ndarray, ...]:
+    """Return weights that make the channels locally alike, their weighted mean, and its looks.
+
+    If the channels' shares of that mean have the relative variance V, its own is (1/L − V)/(1 + V).
+    That holds however their speckle is correlated, and whatever the texture that they share.
+    """
+    levels = _means(np.log(_cells(stack)), 5)
+    weights = _pixels(np.exp(levels.mean(axis=0) - levels), stack.shape)
+    total = _mean_of(weights, stack)
+    variance = np.zeros(levels.shape[1:], np.float32)
+    for weight, plane in zip(weights, stack, strict=True):
+        share = weight * plane / total
+        mean = _means(_cells(share), 5)
+        variance += (_means(_cells(share * share), 5) / mean - mean) / len(stack)
+    left = np.clip(
+        np.nan_to_num((1 / looks - variance) / (1 + variance)), 1 / (rank * looks), 1 / looks
+    )
+    return weights, total, _pixels(1 / left, stack.shape)
+
+
+def _detail(logs: np.ndarray, flat: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the noise of the shares, and the part of their detail that the channels share."""
+    detail, count = logs - _means(logs, 5), len(logs)
+    noise = flat + _DETAIL_NOISE * _means(np.square(abs(detail).min(axis=0)), 5)
+    common, every = (
+        _means(power, 25) + 0.02 * flat
+        for power in (np.square(detail.mean(axis=0)), np.square(detail).mean(axis=0))
+    )
+    return noise, (count * common / every - 1) / (count - 1)
+
+
+def _smoothed(shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Average each pixel's shares with those nearby that are alike (Tomasi and Manduchi 1998)."""
+    missing = np.isnan(shares[0])
+    source, target = np.where(missing, np.float32(1e3), shares), np.empty_like(shares)
+    scale = np.nan_to_num(1 / (len(shares) * noise))
+    for step in _PASSES:
+        _bilateral(source, scale, *step, np.empty((2, shares.shape[2]), np.float32), target)
+        source, target = target, source
+    return np.where(missing, np.nan, source)
+
+
+@compiled.kernel
+def _bilateral(
+    source: np.ndarray, scale: np.ndarray, down: int, across: int, rows: np.ndarray, out: np.ndarray
+) -> None:
+    count, height, width = source.shape
+    one = np.float32(1)
+    for y in range(height):
+        rows[1, :] = 0
+        out[:, y, :] = 0
+        for tap in range(-3, 4):
+            other, shift = y + tap * down, tap * across
+            if other < 0 or other >= height:
+                continue
+            here, there, length = max(-shift, 0), max(shift, 0), width - abs(shift)
+            weights, total, own_scale = rows[0, here:], rows[1, here:], scale[y, here:]
+            weights[:] = 0
+            for channel in range(count):
+                a, b = source[channel, y, here:], source[channel, other, there:]
+                for x in range(length):
+                    weights[x] += (a[x] - b[x]) * (a[x] - b[x])
+            for x in range(length):
+                unlike = weights[x] * own_scale[x]
+                weights[x] = one / (one + unlike * unlike)
+                total[x] += weights[x]
+            for channel in range(count):
+                a, b = out[channel, y, here:], source[channel, other, there:]
+                for x in range(length):
+                    a[x] += weights[x] * b[x]
+        for channel in range(count):
+            for x in range(width):
+                out[channel, y, x] /= rows[1, x]
+
+
+def _mean_of(weights: np.ndarray, stack: np.ndarray) -> np.ndarray:
+    return np.einsum("kyx,kyx->yx", weights, stack) / np.float32(len(stack))
+
+
+def _ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:
+    return np.clip((values - start) / (end - start), 0, 1)
+
+
+def _means(values: np.ndarray, side: int) -> np.ndarray:
+    """Return the mean of the finite values in each pixel's window, for a plane or a stack."""
+    if values.ndim == 3:
+        return np.stack([_means(plane, side) for plane in values])
+    padded = np.full(np.add(values.shape, side - 1), np.nan, np.float32)
+    np.copyto((window := Boxcar(side)).core(padded), values, where=np.isfinite(values))
+    return window(padded, (0, 0))
+
+
+def _cells(values: np.ndarray) -> np.ndarray:
+    """Return the means of cells, which are missing if any of their pixels is."""
+    rows, columns = (side - side % _CELL for side in values.shape[-2:])
+    lines = sum(values[..., k:rows:_CELL, :] for k in range(_CELL))
+    return np.asarray(sum(lines[..., k:columns:_CELL] for k in range(_CELL))) / _CELL**2  # type: ignore[index]
+
+
+def _pixels(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    for axis in (-1, -2):
+        nearest = np.minimum(np.arange(shape[axis]) // _CELL, cells.shape[axis] - 1)
+        cells = cells.take(nearest, axis)
+    return cells
