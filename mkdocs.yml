@@ -43,6 +43,7 @@ nav:
       - series.md
       - change.md
       - multilook.md
+      - side-scan.md
       - spectra.md
       - cross-spectra.md
       - wave-filters.md

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from specklekit.parameters.detrend import Detrend
     from specklekit.parameters.geocode import Geocode
     from specklekit.parameters.info import Info
+    from specklekit.parameters.mosaic import Mosaic
     from specklekit.parameters.multilook import Multilook
     from specklekit.parameters.simulate import Simulate
     from specklekit.parameters.spectrum import Spectrum
@@ -51,6 +52,7 @@ __all__ = [
     "Filter",
     "Geocode",
     "Info",
+    "Mosaic",
     "Multilook",
     "Outcome",
     "Result",

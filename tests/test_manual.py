@@ -3,9 +3,11 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import manual
 import pytest
+from validation import side_scan
 
 from tests.support import ROOT
 
@@ -22,6 +24,9 @@ def test_a_walk_through_prints_what_it_shows(cli, name):
 
 
 def test_the_commands_of_the_sonar_walk_through_work(cli):
+    Path("survey").mkdir()
+    for bearing in (0, 90):
+        side_scan.write(f"survey/{bearing}.xtf", side_scan.Run(bearing, pings=100, crab=0))
     lines = re.findall(r"(?m)^specklekit .*", (ROOT / "docs/sonar.md").read_text())
     assert len(lines) > 3
     assert not [line for line in lines if "warning" in manual.run(line)]

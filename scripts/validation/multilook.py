@@ -168,7 +168,7 @@ def tops_and_noise(folder: Path) -> None:
     dark = 10 * np.log10(out[:80].mean() / np.mean(np.abs(read(path)[:80]) ** 2))
     print(
         f"uavsar_winnipeg: {report['out_of_band_power']:.1%} outside the band; receiver noise "
-        f"{dark:+.2f} dB, reported as {report['white_noise_change_db']:+.2f} dB"
+        f"{dark:+.2f} dB"
     )
 
 

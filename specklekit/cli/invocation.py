@@ -81,7 +81,8 @@ def call_on_many(
         announce([file for file in skipped if target not in (file.path, *file.path.parents)])
         from specklekit.jobs.execution import run
 
-        run(stage, [scene.name for scene in found], out_dir)
+        if left_out := run(stage, [scene.name for scene in found], out_dir).get("left_out"):
+            raise DataError(f"{out_dir}: lacks {len(left_out)} of the {len(found)} inputs")
         return
     totals = {name: options[name] for name in ("threads", "memory") if name in options}
     own = {name: value for name, value in options.items() if name not in totals}

@@ -11,6 +11,7 @@ import numpy as np
 from specklekit.image import scale_detection, scales
 from specklekit.image.acquisition import Axis, Burst
 from specklekit.image.boxes import Box, central, spread_tiles
+from specklekit.image.side_scan import SideScan
 from specklekit.image.thermal_noise import Noise
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.resampling.detection import Signs, read_signs
@@ -38,6 +39,8 @@ class Band(ABC):
     axes: tuple[Axis, Axis] | None = None
     #: The parts of a complex band that have a phase of their own.
     bursts: tuple[Burst, ...] = ()
+    #: For a sonar's waterfall, where each row of the whole was recorded.
+    side_scan: SideScan | None = None
     #: The thermal noise of a box, where it is to be subtracted from a filter's result.
     noise: Noise | None = None
     #: Marks the pixels of a box that lie outside the area of interest, and so are missing.

@@ -77,7 +77,7 @@ def map_units(grid: Grid) -> str:
 def _overview_and_detail(
     read: Callable[[Box], np.ndarray], shape: Pair, scale: str
 ) -> tuple[np.ndarray, int, Box]:
-    whole, factor = _overview(read, shape, scale, _OVERVIEW)
+    whole, factor = overview(read, shape, scale, _OVERVIEW)
     height, width = (min(size, _DETAIL) for size in shape)
     row, column = busiest_part(whole, (-(-height // factor), -(-width // factor)))
     top, left = min(row * factor, shape[0] - height), min(column * factor, shape[1] - width)
@@ -107,7 +107,7 @@ def quick_look_notice(path: Path, writer: ImageWriter, bands: int) -> str:
 
 def _in_grey(band: Band) -> np.ndarray:
     scale = band.tags.get("SPECKLEKIT_SCALE", "field")
-    return _overview(lambda box: band.read(box, "stored"), band.shape, scale, _QUICK_LOOK)[0]
+    return overview(lambda box: band.read(box, "stored"), band.shape, scale, _QUICK_LOOK)[0]
 
 
 def _in_colour(matrix: Matrix) -> np.ndarray:
@@ -129,10 +129,10 @@ def _factor(shape: Pair, side: int) -> int:
     return math.ceil(max(shape) / side)
 
 
-def _overview(
+def overview(
     read: Callable[[Box], np.ndarray], shape: Pair, scale: str, side: int
 ) -> tuple[np.ndarray, int]:
-    """Return a whole image as `_shown` gives it, with the factor by which it is reduced."""
+    """Return a whole image in dB, unless it is a field, with the factor by which it is reduced."""
     factor = _factor(shape, side)
     whole = _reduced(lambda box: to_intensity(read(box), scale), shape, factor)
     return _shown(whole, "field" if scale == "field" else "intensity"), factor

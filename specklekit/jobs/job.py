@@ -121,7 +121,8 @@ class Job(Workspace[Parameters]):
     def _selects(self) -> bool:
         given = self.parameters
         region = given._of_series and getattr(given, "region", None)
-        return bool(self.area or getattr(given, "_on_map", False) or region)
+        area = self.area and not given._places_its_input
+        return bool(area or getattr(given, "_on_map", False) or region)
 
     def _select(self, name: str, grid: Grid, want: Callable[["Box | MapPlan"], None]) -> Box:
         """Return the part of an image to read, and tell `want` what is to be made of it."""

@@ -51,6 +51,8 @@ class Stage:
     _one_output: ClassVar[bool] = False
     #: Whether its inputs are the dates of a series.
     _of_series: ClassVar[bool] = False
+    #: Whether it finds its input's place on Earth itself, and so applies an area itself.
+    _places_its_input: ClassVar[bool] = False
     #: A field that the command line takes first, without a flag.
     _argument: ClassVar[str | None] = None
 

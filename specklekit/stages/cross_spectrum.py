@@ -142,7 +142,7 @@ def _report(
     azimuth, cutoff, geometry = plan.looks.band, fitted.wavelength, job.source.geometry
     plain = gaussian_cutoff(autocovariance(marginal(cross.neighbour.real, plan.axis), cross.taper))
     metres, plain = (
-        own and geometry and own * geometry.spacing[plan.axis] for own in (cutoff, plain)
+        own * geometry.spacing[plan.axis] if own and geometry else None for own in (cutoff, plain)
     )
     if cutoff:
         log.info(

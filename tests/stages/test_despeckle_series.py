@@ -100,7 +100,7 @@ def test_files_keep_their_own_extent_scale_and_tags(cli, method):
         image[top:bottom, left:right] = part
         tags = {"DATE": f"of {scale}", "UNITS": scale}
         write(f"{scale}.tif", stores[scale](part), tags=tags, **place(top, left))
-    options = ("--method", method, "--looks", 4, "--correlation", 0, 0)
+    options = ("--method", method, "--looks", 4)
     cli(SERIES, *(f"{s}.tif" for s in stores), "--out-dir", "out", "--mean", "m.tif", *options)
     cli(SERIES, write("stack.tif", noisy), "stacked.tif", *options)
     for stacked, (top, left, bottom, right), scale in zip(
@@ -110,7 +110,8 @@ def test_files_keep_their_own_extent_scale_and_tags(cli, method):
             assert output.transform == place(top, left)["transform"]
             assert output.tags()["DATE"] == f"of {scale}"
             expected = stores[scale](stacked[top:bottom, left:right])
-            assert np.abs(output.read(1) - expected).mean() < 0.03 * np.abs(expected).mean()
+            three_percent = 0.13 if scale == "db" else 0.03 * expected.mean()
+            assert np.abs(output.read(1) - expected).mean() < three_percent
     assert (np.isnan(read("m.tif")) == np.isnan(noisy).all(axis=0)).all()
 
 

@@ -35,13 +35,13 @@ def test_the_change_of_the_mean_is_reported(cli, options):
 
 
 @pytest.mark.parametrize("axis", ["range", "both"])
-def test_the_darkening_of_receiver_noise_is_reported(cli, axis):
+def test_receiver_noise_keeps_its_mean(cli, axis):
     scene = band_limited(band_limited(white((256, 256)), 0, 0.75), 0, 0.75, axis=0)
     scene[:96] = 0
     field = 3 * scene + white((256, 256), seed=1)
     report, (out,) = multilook(cli, field, "--axis", axis)
     darkening = 10 * np.log10(out[:80].mean() / np.mean(np.abs(field[:80]) ** 2))
-    assert darkening < -0.8
+    assert abs(darkening) < 0.1 and report["means_restored"]
     assert report["white_noise_change_db"] == pytest.approx(darkening, abs=0.12)
     power, outside = np.abs(np.fft.fft2(field)) ** 2, np.abs(np.fft.fftfreq(256)) > 0.375
     left_out = power[outside | (outside[:, None] & (axis == "both"))].sum() / power.sum()

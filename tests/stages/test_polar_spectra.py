@@ -9,7 +9,8 @@ from affine import Affine
 from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.methods.spectra.polar import PolarGrid
 from specklekit.methods.spectra.taper import Taper
-from specklekit.plots.captions import wave_in_words
+from specklekit.methods.waves.peaks import Peak
+from specklekit.plots.captions import peak_in_words
 from tests.support import speckle, write
 
 
@@ -46,5 +47,5 @@ def test_the_polar_form_has_the_variance_and_the_bearing(cli):
 
 
 def test_an_angle_without_a_north_says_what_it_is_measured_from():
-    said = wave_in_words(np.array([0.1, 0]), None, -1)
+    said = peak_in_words(Peak(np.array([0.1, 0]), np.eye(2), np.eye(2), 1, 1, 1, 1), None, -1)
     assert said == "10.0 px, travelling to 270° from +column towards +row"

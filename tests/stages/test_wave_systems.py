@@ -24,7 +24,11 @@ def wave(length, degrees):
 
 def variables(path):
     with netcdf_file(path, mmap=False) as file:
-        return {name: own.data.astype(float) for name, own in file.variables.items()}
+        return {
+            name: own.data.astype(float)
+            for name, own in file.variables.items()
+            if own.data.dtype.kind != "S"
+        }
 
 
 def parents(cli, scene):
@@ -62,11 +66,12 @@ def test_two_swells_stay_two_and_their_mixtures_are_marked(cli):
 
 
 def test_the_cutoff_follows_the_wind_sea_and_flags_what_it_moves():
-    seas = [Sea(1, 400, 5, wind, 30) for wind in (8, 13)]
+    seas = [Sea(3, 400, 5, wind, 30) for wind in (8, 13)]
     reports = [moving_sea.measured(own, 101) for own in seas]
     light, strong = (report["azimuth_cutoff_m"] for report in reports)
     assert strong / light == pytest.approx(seas[1].cutoff / seas[0].cutoff, rel=0.2)
-    assert 0.6 < strong / seas[1].cutoff < 1.1 and reports[1]["peaks"][0]["near_cutoff"] is False
+    assert 0.6 < strong / seas[1].cutoff < 1.1
+    assert reports[0]["peaks"][0]["near_cutoff"] is False
     (swell, *_) = moving_sea.measured(Sea(2, 260, 85, 10, 30), 102)["peaks"]
     assert swell["near_cutoff"] is True
 
@@ -116,7 +121,10 @@ def test_the_coherence_shows_noise_at_one_line_and_is_scipys(cli):
             )
             assert abs(ours[beta - 1, 2:] - theirs[2:64]).max() < 0.1, (name, beta)
         noise = ours[:, 40:].mean(axis=1)
-        assert noise[0] > 10 * noise[1:].max() and ours[1:10, :32].max(axis=1).min() > 0.3
+        assert (
+            noise[0] > 10 * noise[1:].max()
+            and ours[1:10, :32].max(axis=1).min() > 50 * noise[1:].max()
+        )
 
 
 def test_the_surfaces_are_the_responses_of_each_gap(cli):

@@ -9,7 +9,16 @@ REVISION = 3
 #: The revision in which a result last changed. A key is a command, a command and its method or
 #: preset, "looks" for whatever measures speckle, "products" for all that is read from one,
 #: "regions" for a filter of a --region, or "images" for every input.
-CORRECTED = {"images": 2, "looks": 3, "products": 3, "regions": 3, "bkf": 3, "despeckle-series": 3}
+CORRECTED = {
+    "images": 2,
+    "looks": 3,
+    "products": 3,
+    "regions": 3,
+    "bkf": 3,
+    "multilook": 3,
+    "cross-spectrum": 3,
+    "despeckle-series": 3,
+}
 
 #: The receipts of these versions have no revision.
 _UNNUMBERED = {"0.1.0": 1, "0.2.0": 2}

@@ -37,6 +37,7 @@ class ProductBand(Band):
         super().__init__(number, name, region.shape, scale)
         self.surroundings = Box(-region.row, -region.column, *whole)
         self._image, self._region, self._calibration = image, region, calibration
+        self.side_scan = image.side_scan
         self.is_complex, self.auxiliary = image.is_complex, image.auxiliary
         self.description = f"{calibration.capitalize()}_{image.name}" if calibration else image.name
         self.unit = None if calibration else image.unit

@@ -11,6 +11,7 @@ import numpy as np
 from specklekit.image.acquisition import Axis
 from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
+from specklekit.image.side_scan import SideScan
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Image(ABC):
     #: The band's name, such as VV. A calibrated band is called Sigma0_VV, and so on.
     name: str
     polarisation: str | None = None
+    side_scan: SideScan | None = None
     is_complex = False
     #: The scale of real values: intensity, amplitude, db, or auto to judge as for a plain image.
     scale = "auto"

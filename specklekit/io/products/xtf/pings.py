@@ -17,7 +17,7 @@ PORT, STARBOARD = 1, 2
 _FILE = struct.Struct("<B17x16sH128xHHHBBHB")
 _CHANNEL = struct.Struct("<B3xHHI20xf38xB53x")
 _RECORD = struct.Struct("<HBxH4xI")
-_PING = struct.Struct("<14xH6B6xI120xf4xdd80x")
+_PING = struct.Struct("<14xH6B6xI96xdd8xf4xdd8xf8xf4xf4xf40x")
 _PING_CHANNEL = struct.Struct("<H2xf34xI12xh4x")
 _FORMAT, _MAGIC, _SONAR_RECORD = 123, 0xFACE, 0
 _INTEGERS = {1: "u1", 2: "<u2", 4: "<u4"}
@@ -71,6 +71,8 @@ class Pings:
             )
         ]
         self.numbers, self.times, self.speeds, self.x, self.y = (array("d") for _ in range(5))
+        #: For each ping in turn: the ship's x and y, the layback, altitude, pitch and heading.
+        self.others = array("d")
         while position < file.size:
             position += self._add_record(position)
 
@@ -89,7 +91,8 @@ class Pings:
     def _add_ping(self, start: int, count: int, end: int) -> None:
         if (position := start + _PING.size) > end:
             raise self._damaged(start)
-        *clock, serial, speed, y, x = _PING.unpack(self.file.read(start, _PING.size))
+        fields = _PING.unpack(self.file.read(start, _PING.size))
+        *clock, serial, ship_y, ship_x, speed, y, x = fields[:-4]
         for _ in range(count):
             if position + _PING_CHANNEL.size > end:
                 raise self._damaged(start)
@@ -124,6 +127,7 @@ class Pings:
         self.speeds.append(speed)
         self.x.append(x)
         self.y.append(y)
+        self.others.extend((ship_x, ship_y, *fields[-4:]))
 
     def _damaged(self, position: int) -> DataError:
         whole = f"; its first {position} bytes are whole" if self.times else ""

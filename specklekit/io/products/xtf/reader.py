@@ -37,6 +37,7 @@ def open_product(path: Path, request: Request) -> Product:
         facts = _facts(pings, path, images) | {"nadir_column": nadir}
         for image in images:
             image.shape = shape
+            image.side_scan = image.recorded(pings)
         return Product(
             Grid(shape),
             list(images),

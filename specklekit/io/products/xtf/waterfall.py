@@ -7,6 +7,7 @@ import numpy as np
 
 from specklekit.image.boxes import Box
 from specklekit.image.missing import zero_fill
+from specklekit.image.side_scan import SideScan
 from specklekit.io.products.base import Image
 from specklekit.io.products.xtf.pings import PORT, Channel, Pings
 from specklekit.io.products.xtf.samples import Samples, port_order
@@ -39,6 +40,25 @@ class Waterfall(Image):
         stated = np.flatnonzero(~np.isnan(across := np.fmax.reduce(self._steps)))
         if len(stated) and (along := _ping_step(pings, first)):
             self.spacing = lambda row, _: (along, float(across[stated[abs(stated - row).argmin()]]))
+
+    def recorded(self, pings: Pings) -> SideScan:
+        """Return the navigation of each row, once the shape is settled."""
+        height, own = self.shape[0], np.s_[: self.rows.shape[1]]
+        records, samples = np.full(height, -1), np.zeros((2, height), int)
+        steps = np.full((2, height), np.nan)
+        for side, rows, metres in zip(self._sides, self.rows, self._steps, strict=True):
+            channel, number = side.channel, int(side.channel.side != PORT)
+            records[own] = np.where(rows >= 0, np.array(channel.pings)[rows], records[own])
+            samples[number, own], steps[number, own] = np.array(channel.samples)[rows], metres
+        stored = np.column_stack([pings.times, pings.x, pings.y, np.reshape(pings.others, (-1, 6))])
+        stored = np.where(
+            np.isfinite(stored[records]) & (records >= 0)[:, None], stored[records], np.nan
+        )
+        times, x, y, ship_x, ship_y, layback, altitude, pitch, heading = stored.T
+        places = x + 1j * y, ship_x + 1j * ship_y, pings.in_degrees
+        return SideScan(
+            times, *places, heading, pitch, altitude, layback, steps, samples, self._nadir
+        )
 
     def read(self, box: Box) -> np.ndarray:
         return zero_fill.read_without_fill(self._stored, box, self.shape)

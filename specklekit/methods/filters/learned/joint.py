@@ -20,7 +20,7 @@ _CELL = 4  # pixels; the sum's weights and looks are found on cells, from five b
 # of the variance of the detail that all channels have.
 _FLAT_NOISE, _DETAIL_NOISE = 0.034, 0.7
 _PASSES = (0, 2), (2, 0), (1, 0), (0, 1)  # the steps between taps, three to each side
-_DOUBT, _CERTAIN = 2.6, 3.4  # deviations of the input's own shares, between which they are believed
+_DOUBT, _CERTAIN = 2.9, 3.8  # deviations of the input's own shares, between which they are believed
 _UNSHARED = 0.1, 0.3  # of their detail: channels that have less in common are left apart
 
 
@@ -63,10 +63,10 @@ class Joint(BlockFilter):
     def _evident(self, observed: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Return how surely the input's own shares differ from those around, from 0 to 1."""
         ratios = observed * np.exp(-_means(shares, 13))
-        ratios /= ratios.mean(axis=0)
         found, count = np.zeros(shares.shape[1:], np.float32), len(shares)
-        for side in (3, 5):
-            logs = np.log(_means(ratios, side))
+        # In the wider window, pixels count alike. In the narrower, a target counts by its power.
+        for side, values in ((3, ratios), (5, ratios / ratios.mean(axis=0))):
+            logs = np.log(_means(values, side))
             # χ² of rank − 1 degrees, less what the further degrees add by chance.
             squares = logs.var(axis=0) * min(count, self._rank)
             squares *= self._alone[0].speckle.looks_of_window(side)
@@ -170,8 +170,8 @@ def _means(values: np.ndarray, side: int) -> np.ndarray:
 def _cells(values: np.ndarray) -> np.ndarray:
     """Return the means of cells, which are missing if any of their pixels is."""
     rows, columns = (side - side % _CELL for side in values.shape[-2:])
-    lines = sum(values[..., k:rows:_CELL, :] for k in range(_CELL))
-    return np.asarray(sum(lines[..., k:columns:_CELL] for k in range(_CELL))) / _CELL**2  # type: ignore[index]
+    lines = np.add.reduce([values[..., k:rows:_CELL, :] for k in range(_CELL)])
+    return np.add.reduce([lines[..., k:columns:_CELL] for k in range(_CELL)]) / _CELL**2
 
 
 def _pixels(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
