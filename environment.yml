@@ -24,6 +24,7 @@ dependencies:
   - scipy>=1.14
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - python-zlib-ng>=0.5
   # conda-forge's rasterio comes without these drivers.
   - libgdal-netcdf
   - libgdal-hdf5

@@ -39,7 +39,7 @@ class Bench:
     def __init__(
         self, folder: Path, side: int, repeats: int, only: list[str], against: str | None = None
     ):
-        self.against = against
+        self.against, self.only = against, only
         self.folder, self.side, self.repeats = folder, side, repeats
         self.commands = [c for c in COMMANDS if not only or set(only) & set(c.split())]
 
@@ -169,6 +169,31 @@ def speed(bench: Bench) -> None:
             row(label, cost.seconds, ratio, *gain, cost.cpu, round(cost.mebibytes))
 
 
+def release(bench: Bench) -> None:
+    """The work that people wait for most, beside the commit that --against names."""
+    from sentinel1 import product_zip
+
+    lee, large, small = "despeckle --method lee", (bench.side, bench.side), (2048, 2048)
+    zipped = ["specklekit", *lee.split(), "-q", product_zip(bench), bench.folder / "out.tif"]
+    columns = "Seconds", f"Times as fast as {bench.against}", "CPU s", "Peak MiB"
+    heading(f"{CORES} cores", "Work", *columns)
+    for name, line in {
+        "lee on a zip": zipped,
+        "lee, large": bench.line(lee, large),
+        "lee, 2048²": bench.line(lee, small),
+        "lee, --cog": bench.line(lee, large, "--cog"),
+        "bkf": bench.line("bkf", large),
+        "multilook": bench.line("multilook", large),
+        "nonlocal, 2048²": bench.line(NONLOCAL, small),
+        "learned, 4096²": bench.line("despeckle --method learned", (4096, 4096)),
+    }.items():
+        if not bench.only or any(word in name for word in bench.only):
+            both = {}, bench.earlier()
+            rounds = [[bench.time(line, 1, **own) for own in both] for _ in range(bench.repeats)]
+            now, then = map(min, zip(*rounds, strict=True))
+            row(name, now.seconds, then.seconds / now.seconds, now.cpu, round(now.mebibytes))
+
+
 def layouts(bench: Bench) -> None:
     """Users' files are often compressed strips or COGs, and they often want them back so."""
     shape, lee = (bench.side, bench.side), "despeckle --method lee"
@@ -274,6 +299,7 @@ def elsewhere(module: str, part: str, bench: Bench) -> None:
 
 PARTS = {
     "speed": speed,
+    "release": release,
     "nonlocal": non_local,
     "layouts": layouts,
     "sentinel1": partial(elsewhere, "sentinel1", "sentinel1"),
@@ -295,7 +321,9 @@ def main() -> None:
     parser.add_argument("--side", type=int, default=8192, help="of the scene for speed and scaling")
     parser.add_argument("--repeats", type=int, default=3, help="runs, of which the best counts")
     parser.add_argument("--only", nargs="+", default=[], metavar="NAME", help="commands or methods")
-    parser.add_argument("--against", metavar="COMMIT", help="for speed: time this commit too")
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="for speed, release and arrays: time this commit too"
+    )
     parser.add_argument("--folder", type=Path, help="keep the scenes here; memory needs 14 GB")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):

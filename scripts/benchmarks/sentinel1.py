@@ -48,6 +48,9 @@ def make(folder: Path, height: int) -> None:
         for top in range(0, height, PERIOD):
             rows = values[: height - top]
             new.write(rows.astype("uint16"), 1, window=((top, top + len(rows)), (0, WIDTH)))
+    for file in sorted(tiff.parents[1].rglob("*-vh-*")):
+        twin = file.with_name(file.name.replace("-vh-", "-vv-").replace("-002.", "-001."))
+        twin.write_bytes(file.read_bytes().replace(b">VH<", b">VV<"))
     with zipfile.ZipFile(folder / "draft.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new:
         for file in sorted(tiff.parents[1].rglob("*.*")):
             new.write(file, file.relative_to(folder))
@@ -66,15 +69,21 @@ def orfeo(bench: Bench, tiff: Path) -> Cost:
     return Cost(first.seconds + second.seconds, peak, first.cpu + second.cpu)
 
 
-def sentinel1(bench: Bench, height: int = HEIGHT) -> None:
+def product_zip(bench: Bench, height: int = HEIGHT) -> Path:
     folder = bench.folder / f"sentinel1-{height}"
     if not (product := folder / "product.zip").exists():
         # In a process of its own, because a child's peak memory counts its parent's.
         subprocess.run([sys.executable, __file__, "--make", folder, f"--rows={height}"], check=True)
         os.sync()
-    columns = "Seconds", "Times faster", "CPU s", "Peak MiB"
-    heading(f"A GRD zip of {height:,} × {WIDTH:,} pixels, {CORES} cores", "Command", *columns)
-    peer = orfeo(bench, next(folder.glob("*/measurement/*.tiff")))
+    return product
+
+
+def sentinel1(bench: Bench, height: int = HEIGHT) -> None:
+    folder = (product := product_zip(bench, height)).parent
+    columns = "Seconds", "Times as fast as Orfeo", "CPU s", "Peak MiB"
+    heading(f"A GRD zip of 2 × {height:,} × {WIDTH:,} pixels, {CORES} cores", "Command", *columns)
+    one, other = (orfeo(bench, tiff) for tiff in folder.glob("*/measurement/*.tiff"))
+    peer = Cost(one.seconds + other.seconds, one.mebibytes, one.cpu + other.cpu)
     row("Orfeo SARCalibration, then lee", peer.seconds, "", peer.cpu, round(peer.mebibytes))
     lee = "despeckle --method lee"
     for command in (
@@ -91,13 +100,12 @@ def sentinel1(bench: Bench, height: int = HEIGHT) -> None:
 
 def maps(bench: Bench, height: int = HEIGHT) -> None:
     """Time geocoding under hills of 1,500 m. At 40 km, both read the unpacked folder."""
-    folder, out = bench.folder / f"sentinel1-{height}", bench.folder / "out.tif"
-    if not (dem := folder / "dem/hills.tif").exists():
-        subprocess.run([sys.executable, __file__, "--make", folder, f"--rows={height}"], check=True)
+    folder, out = product_zip(bench, height).parent, bench.folder / "out.tif"
+    dem = folder / "dem/hills.tif"
     heading(f"Maps at 10 m, {CORES} cores", "Command", "Seconds", "CPU s", "Peak MiB")
     line = ["specklekit", "geocode", "-q", folder / "product.zip", out, "--polarisation", "VH"]
     line += ["--dem", dem, "--flatten"]
-    orfeo = ["otbcli_OrthoRectification", "-io.in", next(folder.glob("*/measurement/*.tiff"))]
+    orfeo = ["otbcli_OrthoRectification", "-io.in", next(folder.glob("*/measurement/*vh*"))]
     orfeo += ["-io.out", out, "float", "-elev.dem", dem.parent, "-interpolator", "linear"]
     orfeo += f"-map epsg -map.epsg.code 32631 {_ORFEO_GRID}".split()
     for name, words in {

@@ -114,7 +114,9 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     """The console script."""
     prepare_process()
-    gc.set_threshold(50_000)  # imports make many objects, and no garbage to look for
+    # Imports make many objects and no garbage, so the first search for it waits until well after.
+    gc.set_threshold(400_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(50_000))
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup

@@ -16,7 +16,7 @@ from specklekit.engine.block_filtering import BlockFiltering
 from specklekit.engine.pool import Pool
 from specklekit.image.band import Band, Domain
 from specklekit.image.bands.stack import Stack
-from specklekit.image.boxes import Box, fit_block, tiles
+from specklekit.image.boxes import TILE, Box, fit_block, tiles
 from specklekit.image.source import Source
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.system.errors import DataError
@@ -31,6 +31,7 @@ _LIBRARIES = 330 << 20  # Python, GDAL, numba and matplotlib, before any pixel
 _LEAST_SPARE = 48 << 20
 _BUFFER_BYTES = 20  # for each pixel of a block, to read it and to queue its result
 _CACHE_ROWS = 1280  # two rows of blocks, with halos
+_QUEUE_BYTES = 28 << 20
 _STRIP_ROWS = 32  # a file whose blocks are no higher than this is in strips
 
 
@@ -84,9 +85,17 @@ class Engine:
         self._budget = self._spare - self._cache
 
     def map(
-        self, work: Callable[[Item], Result], items: Sequence[Item], label: str, bytes_each: int = 0
+        self,
+        work: Callable[[Item], Result],
+        items: Sequence[Item],
+        label: str,
+        bytes_each: int = 0,
+        ahead: int = 0,
     ) -> Iterator[Result]:
-        """Yield `work(item)` in order, with as many at once as threads and memory allow."""
+        """Yield `work(item)` in order, with as many at once as threads and memory allow.
+
+        `ahead` more results may wait for the caller.
+        """
         if len(items) == 1:  # a thread would cost a small image more than its filter does
             yield work(items[0])
             return
@@ -96,7 +105,7 @@ class Engine:
         try:
             for item in _with_progress(items, label):
                 waiting.append(pool.submit(work, item))
-                if len(waiting) > workers + 1:
+                if len(waiting) > workers + 1 + ahead:
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
@@ -119,11 +128,18 @@ class Engine:
         cost = bytes_per_pixel + _BUFFER_BYTES
         if shape[1] > block[1]:
             block = self._rows_in_cache(block[0], halo[0]), block[1]
+            if self._strip_bytes and 4 * block[0] * shape[1] > _QUEUE_BYTES and halo[0] < 16:
+                block = min(block[0], TILE), block[1]
         # With many threads, fewer of them on full blocks beat all of them on slivers.
         block = fit_block(shape, block, step, halo, self._budget // cost // min(self.threads, 4))
         each = (block[0] + 2 * halo[0]) * (block[1] + 2 * halo[1]) * cost
         log.debug("%s in blocks of %d × %d", label, *block)
-        return self.map(work, tiles(shape, block), label, each)
+        # A row's first block decodes the strips of all. Meanwhile, the last row can be written.
+        room = min(_QUEUE_BYTES, max(self._budget - self.threads * each, 0))
+        ahead = (
+            min(shape[1] // block[1], room // (4 * math.prod(block))) if self._strip_bytes else 0
+        )
+        return self.map(work, tiles(shape, block), label, each, ahead)
 
     def apply(
         self,

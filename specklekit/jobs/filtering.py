@@ -16,6 +16,7 @@ from specklekit.image.bands.stack import Stack
 from specklekit.image.boxes import Box
 from specklekit.image.scales import from_intensity, to_intensity
 from specklekit.image.views import Lifted, Part, TrueGrid
+from specklekit.io.products.source import ProductSource
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.figures import draw_filter
 from specklekit.jobs.job import Job, about, label_like
@@ -79,6 +80,13 @@ def filter_bands(
     if job.source.matrices:
         job.source.refuse_matrices(job.parameters.command)
     writer = job.image(job.output, job.source.grid, len(job.source.bands))
+    if isinstance(job.source, ProductSource):
+        # A band's sample, which it keeps, inflates its whole file. Several can do so side by side.
+        list(
+            job.engine.map(
+                lambda band: len(band.sample("stored")), job.source.radar_bands[:4], "sampling"
+            )
+        )
     reports, done = [], dict[Band, Report]()
     for group in together.groups if together else ():
         assert together

@@ -101,5 +101,10 @@ def test_the_documented_completion_offers_an_options_choices():
 
 def test_the_conda_environment_has_every_dependency():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    listed = (ROOT / "environment.yml").read_text().replace("matplotlib-base", "matplotlib")
+    listed = (
+        (ROOT / "environment.yml")
+        .read_text()
+        .replace("matplotlib-base", "matplotlib")
+        .replace("python-zlib", "zlib")
+    )
     assert [name for name in project["dependencies"] if f"  - {name}\n" not in listed] == []

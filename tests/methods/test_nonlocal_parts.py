@@ -45,11 +45,11 @@ def test_matching_passes_over_patches_with_a_missing_pixel():
 
 
 def test_analysis_is_the_cosine_transform_of_every_patch():
-    strip, found = noise((12, 30)), np.empty((19, 144), np.float32)
+    strip, found = noise((12, 30)), np.empty((20, 144), np.float32)
     PatchTransform(cosine_basis(12)).analyse(strip, found)
     patches = sliding_window_view(strip.T, (12, 12))[:, 0]
     expected = scipy.fft.dctn(patches, axes=(1, 2), norm="ortho")
-    np.testing.assert_allclose(found, expected.reshape(19, -1), atol=1e-5)
+    np.testing.assert_allclose(found[:-1], expected.reshape(19, -1), atol=1e-5)
 
 
 @pytest.mark.parametrize("basis", [wavelet_basis(8), cosine_basis(12)], ids=["wavelet", "cosine"])
@@ -83,7 +83,7 @@ def test_wiener_gains_follow_a_dense_calculation_with_overlaps_and_correlated_no
     gain[0, 0] = 1
     expected = haar.T @ (gain * (matrix @ image.ravel()))
 
-    spectra = np.empty((2, 13, 13, 64), np.float32)
+    spectra = np.empty((2, 13, 14, 64), np.float32)
     for layer, plane in enumerate((image, pilot)):
         for row in range(13):
             transform.analyse(plane[row : row + 8], spectra[layer, row])

@@ -135,7 +135,8 @@ class GeoTiffWriter(ImageWriter):
             if self._cog:
                 self._flusher.wait()
                 options = {"COMPRESS": "NONE", "BIGTIFF": "IF_SAFER", "RESAMPLING": "AVERAGE"}
-                with _refusing_bad_options():
+                # GDAL would compress the overviews for the moment that they wait on the disk.
+                with _refusing_bad_options(), rasterio.Env(COG_TMP_COMPRESSION="NONE"):
                     rasterio.shutil.copy(
                         self._path, self._draft, driver="COG", **(options | self._options)
                     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from specklekit import compiled
 from specklekit.methods.common import fft
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.methods.filters import mean_restoration
@@ -60,16 +61,17 @@ class Compound(BlockFilter):
         fields: Iterator[np.ndarray] = iter([padded])
         for first in earlier:
             fields, missing = first.fields(padded, missing), first.trimmed(missing)
-        layers, total = last.lines(stack), np.empty(0, np.float32)
+        layers = last.lines(stack)
         for number, field in enumerate(fields):
-            for lines, look, values in last.filtered(last.lines(field), last.kernels):
-                # Real and imaginary parts stay side by side until all the looks are summed.
-                squares = np.square(values.view(np.float32))
-                total = squares if look == 0 else np.add(total, squares, out=total)
+            for lines, look, whole in last.filtered(last.lines(field), last.kernels):
+                values = whole[:, 2 * last.reach :][:, : layers.shape[2]]
+                if look == 0:
+                    total = np.zeros(values.shape, np.float32)
+                _add_power(whole.view(np.float32), 2 * last.reach, total)
                 if self._keep_looks:
-                    layers[1 + number * len(last.kernels) + look, lines] = _paired(squares)
+                    layers[1 + number * len(last.kernels) + look, lines] = np.square(abs(values))
                 if look == len(last.kernels) - 1:
-                    layers[0, lines] += _paired(total)
+                    layers[0, lines] += total
         layers[0] /= self.count
         (line, pixel), coverage = last.coverage(missing)
         layers[:, line, pixel] /= coverage
@@ -111,8 +113,26 @@ def changes_local_means(method: Compound, tiles: Sequence[np.ndarray]) -> bool:
     return False
 
 
-def _paired(squares: np.ndarray) -> np.ndarray:
-    return squares[:, ::2] + squares[:, 1::2]
+@compiled.kernel
+def _add_power(pairs: np.ndarray, skipped: int, total: np.ndarray) -> None:
+    for y in range(len(total)):
+        line = pairs[y, 2 * skipped :]
+        for x in range(total.shape[1]):
+            total[y, x] += line[2 * x] * line[2 * x] + line[2 * x + 1] * line[2 * x + 1]
+
+
+@compiled.kernel
+def _multiply(spectra: np.ndarray, response: np.ndarray, products: np.ndarray) -> None:
+    """All are complex values, as pairs of real ones."""
+    for y in range(len(spectra)):
+        for x in range(len(response) // 2):
+            a, b, c, d = (
+                spectra[y, 2 * x],
+                spectra[y, 2 * x + 1],
+                response[2 * x],
+                response[2 * x + 1],
+            )
+            products[y, 2 * x], products[y, 2 * x + 1] = a * c - b * d, a * d + b * c
 
 
 class _Pass:
@@ -135,11 +155,11 @@ class _Pass:
     ) -> Iterator[tuple[slice, int, np.ndarray]]:
         """Convolve by overlap-save; yield a few lines of one look at a time, with their place.
 
-        Each takes the place of the last.
+        Each takes the place of the last. Its first result lies two reaches along its lines.
         """
         count, length = lines.shape
         size = fft.fast_length(length)
-        responses = (np.fft.fft(kernels, size) / size).astype(np.complex64)
+        responses = np.ascontiguousarray(np.fft.fft(kernels, size) / size, np.complex64)
         batch = np.zeros((max(1, _BATCH // size), size), np.complex64)
         for start in range(0, count, len(batch)):
             used = min(len(batch), count - start)
@@ -148,8 +168,8 @@ class _Pass:
             spectra = fft.fft(batch)
             for look, response in enumerate(responses):
                 product, invert = fft.ifft_in_place(spectra.shape)
-                np.multiply(spectra, response, out=product)
-                yield place, look, invert()[:used, 2 * self.reach : length]
+                _multiply(*(own.view(np.float32) for own in (spectra, response, product)))
+                yield place, look, invert()[:used]
 
     def fields(self, padded: np.ndarray, missing: np.ndarray) -> Iterator[np.ndarray]:
         """Yield each complex look, at full level up to the edges, for another pass to split."""
@@ -158,7 +178,7 @@ class _Pass:
         field = np.empty(gaps.shape, np.complex64)
         for kernel in self.kernels:
             for lines, _, values in self.filtered(self.lines(padded), kernel[None]):
-                self.lines(field)[lines] = values
+                self.lines(field)[lines] = values[:, 2 * self.reach : self.lines(padded).shape[1]]
             self.lines(field)[places] /= np.sqrt(coverage)
             np.copyto(field, 0, where=gaps)
             yield field

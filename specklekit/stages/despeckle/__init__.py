@@ -9,8 +9,7 @@ from specklekit.jobs.filtering import Design, Filtering, Together, filter_bands,
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.parameters.despeckle import METHODS, Despeckle
-from specklekit.stages.despeckle import designs, polarisations
-from specklekit.stages.despeckle.matrices import filter_matrices
+from specklekit.stages.despeckle import designs
 
 _IDLE = {
     "damping": "--damping is for frost, and has no effect on {}",
@@ -23,9 +22,14 @@ def run(job: Job[Despeckle]) -> list[Report]:
     """Despeckle every band."""
     design, domain, _ = filtering(job)
     if job.source.matrices:
+        from specklekit.stages.despeckle.matrices import filter_matrices
+
         return filter_matrices(job, design)
-    groups = polarisations.groups(job) if job.parameters.joint else []
-    together = Together(groups, functools.partial(polarisations.design, job))
+    together = None
+    if job.parameters.joint:
+        from specklekit.stages.despeckle import polarisations
+
+        together = Together(polarisations.groups(job), functools.partial(polarisations.design, job))
     return filter_bands(job, design, domain, together=together)
 
 

@@ -7,16 +7,17 @@ intervals as it advances, and a later read resumes from the nearest saved state.
 import io
 import struct
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from zlib_ng import zlib_ng as zlib
 
 from specklekit.system.errors import DataError
 
 _CHUNK = 1 << 20
 _CHUNKS_KEPT = 5
 _CHUNKS_PER_STATE = 8  # a saved state takes 40 KiB
-_FEED = 1 << 17
+_FEED = 1 << 18
 #: A reader that comes this near the end goes on to it, so that the checksum can be compared.
 _TAIL = 32 << 20
 _LOCAL_HEADER = struct.Struct("<4s22xHH")

@@ -96,6 +96,10 @@ class AmplitudeKalman(BlockKalman):
     def _cell(self, cell: np.ndarray, corner: Pair) -> tuple[np.ndarray, Model]:
         amplitude, model = super()._cell(_root(cell), corner)
         intensity = np.square(amplitude, out=amplitude)
+        if (negative := cell < 0).any():  # ratios to so dark an estimate would mislead the means
+            lift = -2 * cell[negative].mean()
+            lifted = self._grain.finish(cell + lift, intensity + lift, self._level, corner)
+            return lifted - lift, model
         return self._grain.finish(cell, intensity, self._level, corner), model
 
 

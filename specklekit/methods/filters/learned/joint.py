@@ -11,8 +11,8 @@ import numpy as np
 
 from specklekit import compiled
 from specklekit.methods.common.block_filter import BlockFilter, Pair
+from specklekit.methods.common.box_mean import box_mean
 from specklekit.methods.filters.learned.filter import Learned
-from specklekit.methods.filters.window import Boxcar
 
 _MARGIN = 16  # the reach of all that follows the network
 _CELL = 4  # pixels; the sum's weights and looks are found on cells, from five by five of them
@@ -162,9 +162,7 @@ def _means(values: np.ndarray, side: int) -> np.ndarray:
     """Return the mean of the finite values in each pixel's window, for a plane or a stack."""
     if values.ndim == 3:
         return np.stack([_means(plane, side) for plane in values])
-    padded = np.full(np.add(values.shape, side - 1), np.nan, np.float32)
-    np.copyto((window := Boxcar(side)).core(padded), values, where=np.isfinite(values))
-    return window(padded, (0, 0))
+    return box_mean(values, side, keep_gaps=False)
 
 
 def _cells(values: np.ndarray) -> np.ndarray:

@@ -85,8 +85,8 @@ class Collaboration:
         """Return the sum of all weighted patch estimates, and the weight at each position."""
         side, radius, (rows, columns) = self.transform.side, self.radius, noise.shape
         ring = 2 * radius + 1
-        spectra = aligned_zeros(len(layers), ring, columns, side * side)
-        sums = aligned_zeros(ring, columns, side * side)
+        spectra = aligned_zeros(len(layers), ring, columns + 1, side * side)
+        sums = aligned_zeros(ring, columns + 1, side * side)
         work = aligned_zeros(3, self.members, side * side)
         shrinkage = self._covariance, self.strength
         total, weights = np.zeros_like(layers[0]), np.zeros_like(noise)

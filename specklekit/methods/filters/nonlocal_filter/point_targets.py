@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from specklekit.methods.filters.window import Boxcar
+from specklekit.methods.common.box_mean import box_mean
 
 TARGET_REACH = 5
 PEAK_REACH = 8
@@ -18,7 +18,7 @@ _PEAK_SPECKLE = 3.0  # times a peak's estimate: this much of its input may be sp
 def local_mean(plane: np.ndarray, *sizes: int) -> np.ndarray:
     """Smooth by box windows of each size in turn. NaN pixels are left out, and stay NaN."""
     for size in sizes:
-        plane = Boxcar(size).whole(plane)
+        plane = box_mean(plane, size)
     return plane
 
 

@@ -8,9 +8,10 @@ of its own. It is worked out exactly from the members' positions (Mäkinen et al
 import numpy as np
 
 from specklekit import compiled
-from specklekit.compiled import flat
+from specklekit.compiled import flat, scratch, simd
 
-_HALF = np.float32(0.5)
+_RUN = 16  # coefficients that move together; every patch has a multiple of them
+_ONE, _HALF = np.float32(1), np.float32(0.5)
 _ROOT_HALF = np.float32(np.sqrt(0.5))
 _LEAST_VARIANCE = np.float32(1e-3)  # a measured correlation need not be positive definite
 
@@ -49,6 +50,7 @@ def filter_groups(
     """
     group, pilot, variance = work[0], work[1], work[2]
     has_pilot, ring, length = len(spectra) > 1, spectra.shape[1], spectra.shape[3]
+    overlaps = scratch(corners.shape[1] ** 2 // 4, np.int64)
     for g in range(len(corners)):
         if counts[g] == 0:
             continue
@@ -60,10 +62,15 @@ def filter_groups(
             y, x = corners[g, m, 0], corners[g, m, 1]
             level += noise[y, x] / np.float32(size)
             for layer in range(len(spectra)):
-                for c in range(length):
-                    work[layer, m, c] = spectra[layer, y % ring, x, c]
+                start = ((layer * ring + y % ring) * spectra.shape[2] + x) * length
+                for c in range(0, length, _RUN):
+                    run = simd.add_scaled(simd.zeros(16), _ONE, spectra, start + c)
+                    simd.store(run, work, (layer * work.shape[1] + m) * length + c)
+            # The rings are far larger than the cache, so their rows are asked for in good time.
+            for c in range(0, length, _RUN):
+                simd.prefetch(sums, (y % ring * sums.shape[1] + x) * length + c)
         _haar(group, size)
-        _variances(corners[g], size, covariance, variance)
+        _variances(corners[g], size, covariance, overlaps, variance)
 
         mean = group[0, 0]
         if has_pilot:
@@ -78,8 +85,16 @@ def filter_groups(
         for m in range(size):
             y, x = corners[g, m, 0], corners[g, m, 1]
             weights[y, x] += weight
-            for c in range(length):
-                sums[y % ring, x, c] += weight * group[m, c]
+            start = (y % ring * sums.shape[1] + x) * length
+            for c in range(0, length, _RUN):
+                held = simd.add_scaled(simd.zeros(16), _ONE, sums, start + c)
+                simd.store(simd.add_scaled(held, weight, group, m * length + c), sums, start + c)
+            following = min(g + 1, len(corners) - 1)
+            y, x = corners[following, m, 0], corners[following, m, 1]
+            for layer in range(len(spectra)):
+                start = ((layer * ring + y % ring) * spectra.shape[2] + x) * length
+                for c in range(0, length, _RUN):
+                    simd.prefetch(spectra, start + c)
 
 
 @compiled.inline
@@ -109,32 +124,37 @@ def _wiener(
 
 
 @compiled.inline
-def _variances(corners: np.ndarray, size: int, covariance: np.ndarray, out: np.ndarray) -> None:
+def _variances(
+    corners: np.ndarray, size: int, covariance: np.ndarray, overlaps: np.ndarray, out: np.ndarray
+) -> None:
     """Follow the noise through `_haar`: the covariance of two halves adds to their sum's variance,
     and comes off their difference's.
     """
-    length = out.shape[1]
-    for m in range(size):
-        for c in range(length):
-            out[m, c] = covariance[0, 0, c]
+    length, (rows, columns) = out.shape[1], covariance.shape[:2]
+    for m in range(0, size, 2):
+        for c in range(0, length, _RUN):
+            simd.store(simd.add_scaled(simd.zeros(16), _ONE, covariance, c), out, m * length + c)
     half = 1
     while half < size:
         share = np.float32(1 / half)
         for first in range(0, size, 2 * half):
-            second = first + half
-            for c in range(length):  # the second row gathers the covariance for now
-                out[first, c] = _HALF * (out[first, c] + out[second, c])
-                out[second, c] = 0
+            second, count = first + half, 0
             for a in range(first, second):
                 for b in range(second, second + half):
                     down = abs(corners[a, 0] - corners[b, 0])
                     across = abs(corners[a, 1] - corners[b, 1])
-                    if down < covariance.shape[0] and across < covariance.shape[1]:
-                        for c in range(length):
-                            out[second, c] += covariance[down, across, c]
-            for c in range(length):
-                apart, shared = out[first, c], share * out[second, c]
-                out[first, c], out[second, c] = apart + shared, apart - shared
+                    overlaps[count] = (down * columns + across) * length
+                    count += (down < rows) & (across < columns)
+            for c in range(0, length, _RUN):
+                one, other = first * length + c, second * length + c
+                apart = simd.add_scaled(simd.zeros(16), _HALF, out, one)
+                apart = simd.add_scaled(apart, _HALF, out, other if half > 1 else one)
+                more, less = apart, apart
+                for k in range(count):
+                    more = simd.add_scaled(more, share, covariance, overlaps[k] + c)
+                    less = simd.add_scaled(less, -share, covariance, overlaps[k] + c)
+                simd.store(more, out, one)
+                simd.store(less, out, other)
         half *= 2
 
 
@@ -157,6 +177,9 @@ def _inverse_haar(group: np.ndarray, size: int) -> None:
 @compiled.inline
 def _butterflies(group: np.ndarray, size: int, half: int) -> None:
     for first in range(0, size, 2 * half):
-        for c in range(group.shape[1]):
-            a, b = group[first, c], group[first + half, c]
-            group[first, c], group[first + half, c] = _ROOT_HALF * (a + b), _ROOT_HALF * (a - b)
+        for c in range(first * group.shape[1], (first + 1) * group.shape[1], _RUN):
+            other = c + half * group.shape[1]
+            own = simd.add_scaled(simd.zeros(16), _ROOT_HALF, group, c)
+            less = simd.add_scaled(own, -_ROOT_HALF, group, other)
+            simd.store(simd.add_scaled(own, _ROOT_HALF, group, other), group, c)
+            simd.store(less, group, other)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from specklekit import compiled
+from specklekit.compiled import simd
 from specklekit.methods.speckle.model import Speckle
 
 
@@ -32,24 +33,26 @@ class PatchTransform:
         self.side = side = len(basis)
         self.basis = basis / np.linalg.norm(basis, axis=1, keepdims=True)
         self.window = np.kaiser(side, taper)
-        self._analysis = self.basis.astype(np.float32)
-        self._synthesis = (self.window[:, None] * np.linalg.inv(self.basis)).astype(np.float32)
+        self._analysis = np.ascontiguousarray(self.basis, np.float32)
+        self._synthesis = np.ascontiguousarray(
+            self.window[:, None] * np.linalg.inv(self.basis), "f4"
+        )
 
     def analyse(self, strip: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out`, as (position, coefficient), from a strip that is one patch tall."""
-        columns = strip.T @ self._analysis.T  # shared by the patches that overlap
-        # A sliding window view, made directly: numpy's helper would cost half as much as the sums.
-        shape, (hop, item) = (len(out), self.side, self.side), columns.strides
-        patches = np.ndarray(shape, np.float32, columns, strides=(hop, hop, item))
-        np.matmul(self._analysis, patches, out=out.reshape(shape))
+        """Fill `out`, as (position, coefficient), from a strip that is one patch tall.
+
+        It has one position to spare, as has the argument of `synthesise`.
+        """
+        columns = np.zeros((strip.shape[1] + 1, self.side), np.float32)
+        np.matmul(strip.T, self._analysis.T, out=columns[:-1])  # shared by the patches that overlap
+        _analyse_across(columns, self._analysis, out)
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the strip that is the sum of windowed patches, one at each position."""
-        side, count = self.side, len(coefficients)
-        patches = self._synthesis @ coefficients.reshape(count, side, side)
-        columns = np.zeros((count + side - 1, side), np.float32)
-        _overlap_add(patches.reshape(count, -1), columns.reshape(-1), side)
-        return self._synthesis @ columns.T
+        width = len(coefficients) + self.side - 2
+        columns = np.empty((width + 4, self.side), np.float32)
+        _synthesise_across(coefficients, self._synthesis, width, columns)
+        return self._synthesis @ columns[:width].T
 
     def noise_covariance(self, speckle: Speckle) -> np.ndarray:
         """Return the covariance of each coefficient between two patches, for unit-variance noise.
@@ -66,10 +69,44 @@ class PatchTransform:
         return np.transpose(both_sides)[self.side - 1 + len(correlations) :]
 
 
+# Both kernels move 16 values for each line of a patch. The next line overwrites the surplus.
+
+
 @compiled.kernel
-def _overlap_add(runs: np.ndarray, total: np.ndarray, hop: int) -> None:
-    # Runs that overlap are kept apart in time: reading back half of a fresh store stalls.
-    for first in range(hop):
-        for x in range(first, len(runs), hop):
-            for c in range(runs.shape[1]):
-                total[np.uint64(x * hop + c)] += runs[x, c]
+def _analyse_across(columns: np.ndarray, basis: np.ndarray, out: np.ndarray) -> None:
+    side = len(basis)
+    for x in range(len(out) - 1):
+        for u in range(0, side, 4):
+            a, b, c, d = simd.zeros(16), simd.zeros(16), simd.zeros(16), simd.zeros(16)
+            for j in range(side):
+                start = (x + j) * side
+                a = simd.add_scaled(a, basis[u, j], columns, start)
+                b = simd.add_scaled(b, basis[u + 1, j], columns, start)
+                c = simd.add_scaled(c, basis[u + 2, j], columns, start)
+                d = simd.add_scaled(d, basis[u + 3, j], columns, start)
+            start = (x * side + u) * side
+            simd.store(a, out, start)
+            simd.store(b, out, start + side)
+            simd.store(c, out, start + 2 * side)
+            simd.store(d, out, start + 3 * side)
+
+
+@compiled.kernel
+def _synthesise_across(
+    coefficients: np.ndarray, basis: np.ndarray, width: int, columns: np.ndarray
+) -> None:
+    side, spare = len(basis), len(coefficients) - 1
+    length = side * side
+    for x in range(0, width, 2):
+        a, b = simd.zeros(16), simd.zeros(16)
+        for j in range(side):
+            first, second = x - j, x + 1 - j
+            one, other = np.float32(0 <= first < spare), np.float32(0 <= second < spare)
+            first, second = min(max(first, 0), spare - 1), min(max(second, 0), spare - 1)
+            for u in range(side):
+                a = simd.add_scaled(a, one * basis[j, u], coefficients, first * length + u * side)
+                b = simd.add_scaled(
+                    b, other * basis[j, u], coefficients, second * length + u * side
+                )
+        simd.store(a, columns, x * side)
+        simd.store(b, columns, (x + 1) * side)
