@@ -12,17 +12,36 @@ nav:
   - index.md
   - Guides:
       - land.md
+      - choosing-a-filter.md
+      - maps.md
+      - time-series.md
       - ocean.md
       - sonar.md
-      - time-series.md
-      - maps.md
       - arrays.md
-      - choosing-a-filter.md
       - snap-and-orfeo.md
       - automation.md
       - cluster.md
+  - Methods:
+      - measuring.md
+      - learned.md
+      - despeckle.md
+      - nonlocal.md
+      - bkf.md
+      - deblurring.md
+      - multilook.md
+      - polarimetry.md
+      - series.md
+      - change.md
+      - geocoding.md
+      - side-scan.md
+      - spectra.md
+      - cross-spectra.md
+      - wave-filters.md
+      - wave-maps.md
+      - papers.md
   - Reference:
       - reference.md
+      - python.md
       - images.md
       - products.md
       - other-products.md
@@ -30,24 +49,8 @@ nav:
       - recipes.md
       - compare.md
       - simulate.md
-      - python.md
-  - Methods:
-      - measuring.md
-      - despeckle.md
-      - learned.md
-      - polarimetry.md
-      - nonlocal.md
-      - geocoding.md
-      - bkf.md
-      - deblurring.md
-      - series.md
-      - change.md
-      - multilook.md
-      - side-scan.md
-      - spectra.md
-      - cross-spectra.md
-      - wave-filters.md
-      - wave-maps.md
+      - glossary.md
+  - For contributors:
+      - architecture.md
       - validation.md
       - performance.md
-      - architecture.md

@@ -14,16 +14,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import rasterio
 from PIL import Image
 
 from specklekit.cli.main import invoke
-from specklekit.plots.quick_look import save_quick_look
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PAGES = ("land.md", "ocean.md", "time-series.md")
 _BLOCK = re.compile(r"```console\n(.*?)```", re.DOTALL)
-_WIDTH = 1400
+_WIDTH = 1200
 
 
 def run(line: str) -> str:
@@ -51,18 +49,61 @@ def renewed(page: str) -> str:
 
 def keep(picture: Image.Image, name: str) -> None:
     picture.thumbnail((_WIDTH, _WIDTH), Image.Resampling.LANCZOS)
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+    picture.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(
         DOCS / "images" / name, optimize=True
     )
 
 
-def before_and_after() -> None:
-    """Make the README's picture from the land walk-through's files."""
-    with rasterio.open("scene.tif") as before, rasterio.open("clean.tif") as after:
-        pair = [10 * np.log10(image.read(1)[60:400, 80:]) for image in (before, after)]
-    gap = np.full((len(pair[0]), 8), 2.0)
-    save_quick_look(np.clip(np.hstack([pair[0], gap, pair[1]]), -22, 2), Path("pair.png"), "")
-    keep(Image.fromarray(np.array(Image.open("pair.png"))), "before-and-after.png")
+def pair(name: str, before: np.ndarray, after: np.ndarray) -> None:
+    """Keep two intensities side by side, in dB. What is missing is white."""
+    height = max(len(before), len(after))
+    both = [
+        np.pad(a, [(0, height - len(a)), (0, 10)], constant_values=np.nan) for a in (before, after)
+    ]
+    decibels = 10 * np.log10(np.hstack(both)[:, :-10] / np.nanmedian(after))
+    greys = np.nan_to_num(np.clip(140 + 13 * decibels, 0, 254), nan=255)
+    Image.fromarray(greys.astype(np.uint8)).save(DOCS / "images" / name, optimize=True)
+
+
+def pictures() -> None:
+    """Make those of the README and the methods, all from generated scenes."""
+    from scipy import ndimage
+    from validation import moving_sea, polarimetry, side_scan
+
+    sys.path.insert(0, str(DOCS.parent))
+    from tests import examples
+    from tests.support import read, write
+
+    examples.farmland(".", side=460)
+    run(re.findall("(?m)^specklekit despeckle .*", (DOCS.parent / "README.md").read_text())[0])
+    run(f"specklekit calibrate {examples.GRD} raw.tif")
+    raw, mapped = read("raw.tif")[::-1], read("map.tif")
+    pair("before-and-after.png", raw * np.nanmedian(mapped) / np.median(raw), mapped)
+
+    run("specklekit simulate land scene.tif --size 512 512 --looks 2 --truth truth.tif")
+    part, scene = np.s_[110:370, 130:480], read("scene.tif")
+    for method in ("learned", "nonlocal", "frost", "bkf"):
+        command = "bkf" if method == "bkf" else f"despeckle --method {method}"
+        run(f"specklekit {command} scene.tif out.tif")
+        pair(f"{method}.png", scene[part], read("out.tif")[part])
+    point = np.pad([[1.0]], 5)
+    write("psf.tif", ndimage.gaussian_filter(point, 1.5))
+    run("specklekit simulate land sharp.tif --size 512 512 --looks 8 --correlation 0")
+    write("blurred.tif", blurred := ndimage.gaussian_filter(read("sharp.tif"), 1.5))
+    run("specklekit bkf blurred.tif out.tif --psf psf.tif --looks 8 --scale intensity")
+    pair("deblurring.png", blurred[part], read("out.tif")[part].clip(1e-4))
+
+    write(
+        "c3.tif", polarimetry.to_bands(polarimetry.polarimetric(read("truth.tif")[part], 2, 1)[2])
+    )
+    run("specklekit despeckle c3.tif out.tif --method learned --plot polarimetry.png")
+    write("slc.tif", moving_sea.imaged(moving_sea.Sea(2, 300, 40, 10, 70), 1, 1536))
+    run("specklekit cross-spectrum slc.tif out.nc --pixel-size 5 5 --plot cross-spectrum.png")
+    for number, bearing in enumerate((20, 115)):
+        side_scan.write(f"line{number}.xtf", side_scan.Run(bearing, crab=0), number)
+    run("specklekit mosaic line0.xtf line1.xtf --output out.tif --plot mosaic.png")
+    for name in ("polarimetry.png", "cross-spectrum.png", "mosaic.png"):
+        keep(Image.open(name), name)
 
 
 def main() -> None:
@@ -72,8 +113,8 @@ def main() -> None:
             for picture in re.findall(r"\(images/(\S+\.png)\)", page):
                 if Path(picture).exists():
                     keep(Image.open(picture), picture)
-            if name == "land.md":
-                before_and_after()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        pictures()
 
 
 if __name__ == "__main__":

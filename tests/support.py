@@ -15,7 +15,7 @@ HAS_REAL_IMAGES = "SPECKLEKIT_DATA" in os.environ or DATA.parent.is_dir()
 def real_image(name):
     """Return the path of a real image. Only a machine that has none of them skips the test."""
     if not HAS_REAL_IMAGES:
-        pytest.skip("the real images are not distributed with specklekit; see docs/validation.md")
+        pytest.skip("the real images are not distributed with specklekit; see CONTRIBUTING.md")
     assert (DATA / name).exists(), f"{DATA / name} is missing"
     return DATA / name
 

@@ -149,7 +149,7 @@ assert not heavy & set(sys.modules)
 
 def test_help_shows_every_summary_whole(cli):
     shown = " ".join(cli.attempt("--help").out.split())
-    assert "..." not in shown.partition("Commands:")[2]
+    assert "..." not in shown.partition("Filter an image:")[2] and "Make a map:" in shown
     assert all(stage_class(name).__doc__.splitlines()[0] in shown for name in stage_names())
 
 
@@ -161,7 +161,7 @@ def test_the_example_in_the_docs_runs(cli, capfd):
 
 
 def test_every_link_in_the_docs_leads_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)

@@ -15,13 +15,13 @@ LAYOUTS = {"files": "one file a date", "band": "one stack", "pixel": "one interl
 
 def learned(bench: Bench, side: int = 4096) -> None:
     shape = side, side
-    columns = "Seconds", "Times Orfeo's Lee", "CPU s", "Peak MiB"
+    columns = "Seconds", "Times as fast as Orfeo", "CPU s", "Peak MiB"
     heading(f"{side}² pixels, {CORES} cores", "Command", *columns)
     peer = bench.orfeo("lee", shape)
     row("Orfeo lee", peer.seconds, "", peer.cpu, round(peer.mebibytes))
     for command in ("bkf", "despeckle --method learned", "despeckle --method nonlocal"):
         cost = bench.time(bench.line(command, shape), 1 if "nonlocal" in command else None)
-        ratio = cost.seconds / peer.seconds
+        ratio = peer.seconds / cost.seconds
         row(f"`{command}`", cost.seconds, ratio, cost.cpu, round(cost.mebibytes))
 
 

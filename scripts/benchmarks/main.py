@@ -211,20 +211,6 @@ def layouts(bench: Bench) -> None:
         row(layout, writing, cost.seconds, cost.cpu, round(cost.mebibytes))
 
 
-def non_local(bench: Bench) -> None:
-    heading(
-        "2048² pixels",
-        "Command",
-        "Seconds",
-        "Times as long as Orfeo's Lee",
-        "CPU s",
-        "Peak MiB",
-    )
-    peer, cost = bench.orfeo("lee", (2048, 2048)), bench.time(bench.line(NONLOCAL, (2048, 2048)))
-    row("Orfeo lee", peer.seconds, "", peer.cpu, round(peer.mebibytes))
-    row(f"`{NONLOCAL}`", cost.seconds, cost.seconds / peer.seconds, cost.cpu, round(cost.mebibytes))
-
-
 def mulog(bench: Bench) -> None:
     """MuLoG's licence keeps it out of our environment, so it gets its own."""
     python = bench.folder / "mulog/bin/python"
@@ -300,7 +286,6 @@ def elsewhere(module: str, part: str, bench: Bench) -> None:
 PARTS = {
     "speed": speed,
     "release": release,
-    "nonlocal": non_local,
     "layouts": layouts,
     "sentinel1": partial(elsewhere, "sentinel1", "sentinel1"),
     "maps": partial(elsewhere, "sentinel1", "maps"),
@@ -317,7 +302,7 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; default: speed nonlocal")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; default: speed learned")
     parser.add_argument("--side", type=int, default=8192, help="of the scene for speed and scaling")
     parser.add_argument("--repeats", type=int, default=3, help="runs, of which the best counts")
     parser.add_argument("--only", nargs="+", default=[], metavar="NAME", help="commands or methods")
@@ -331,7 +316,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        for part in options.parts or ["speed", "nonlocal"]:
+        for part in options.parts or ["speed", "learned"]:
             PARTS[part](Bench(folder, options.side, options.repeats, options.only, options.against))
 
 

@@ -1,6 +1,6 @@
 """What the allocator setting of Dask's nanny costs a scene, and how much of that is won back.
 
-    python scripts/validation/allocator.py [SIDE...]
+Usage: scripts/validate allocator
 
 Each figure is the CPU time of one `despeckle --method lee` on one thread, in a warm process.
 """

@@ -1,6 +1,6 @@
 """Print the figures of docs/bkf.md. The tests use its experiments.
 
-Usage: .venv/bin/python scripts/validation/bkf.py [FOLDER OF REAL IMAGES]
+Usage: scripts/validate bkf
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Print how bkf fares under the paper's whole model: speckle, then blur, then additive noise.
 
-Usage: .venv/bin/python scripts/validation/bkf_restoration.py [--scene NAME] [--scale NAME]
+Usage: scripts/validate bkf_restoration [--scene NAME] [--scale NAME]
 
 The tests use its experiments.
 """

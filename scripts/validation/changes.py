@@ -1,6 +1,6 @@
 """How much of a small change the series filter keeps, and how well `change` finds it.
 
-python scripts/validation/changes.py DATA [PICTURE.png]
+Usage: scripts/validate changes [PICTURE.png]
 """
 
 import sys

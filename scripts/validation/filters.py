@@ -1,6 +1,6 @@
 """Print the figures of docs/choosing-a-filter.md and docs/despeckle.md, and draw the picture.
 
-Usage: .venv/bin/python scripts/validation/filters.py [FOLDER OF REAL IMAGES] [--only NAME...]
+Usage: scripts/validate filters [--only NAME...]
 
 Every filter runs as its command does, with defaults: looks and correlation are measured.
 """

@@ -1,6 +1,6 @@
 """Print what each filter draws that is not there, and how much it keeps of faint things that are.
 
-Usage: .venv/bin/python scripts/validation/invention.py [--only NAME...] [--picture FILE.png]
+Usage: scripts/validate invention [--only NAME...] [--picture FILE.png]
 
 Every scene is generated, and every filter runs as its command does, with the speckle measured.
 """

@@ -1,6 +1,6 @@
 """Print the figures of the learned filter beside its rivals, and draw what it does to real images.
 
-Usage: .venv/bin/python scripts/validation/learned.py FOLDER_OF_REAL_IMAGES [--only NAME...]
+Usage: scripts/validate learned [--only NAME...]
        [--picture FILE.png]
 
 Every filter runs as its command does, with looks and correlation measured.

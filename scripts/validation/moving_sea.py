@@ -1,6 +1,6 @@
 """Print how well the cut-off and the wave systems are found on seas that move as they are imaged.
 
-Usage: .venv/bin/python scripts/validation/moving_sea.py [PICTURE.png]
+Usage: scripts/validate moving_sea [PICTURE.png]
 
 A facet of the sea is brighter where it tilts towards the radar, and its echo lands along azimuth by
 its speed towards the radar times the range over the platform's speed. Rows are azimuth.

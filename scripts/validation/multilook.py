@@ -1,6 +1,6 @@
 """Print the figures of docs/multilook.md and docs/sonar.md.
 
-Usage: .venv/bin/python scripts/validation/multilook.py [FOLDER OF REAL IMAGES] [--picture PNG]
+Usage: scripts/validate multilook [--picture PNG]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Print how much is gained by filtering polarisations together, and how well matrices come out.
 
-Usage: .venv/bin/python scripts/validation/polarimetry.py FOLDER_OF_REAL_IMAGES
+Usage: scripts/validate polarimetry
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Print how well bkf and nonlocal keep the mean, and how they fare with the wrong looks.
 
-Usage: .venv/bin/python scripts/validation/radiometry.py [FOLDER OF REAL IMAGES]
+Usage: scripts/validate radiometry
 
 The tests use its experiments.
 """

@@ -1,6 +1,6 @@
 """Print the figures of docs/validation.md and docs/wave-filters.md. The tests use its experiments.
 
-Usage: .venv/bin/python scripts/validation/sea.py [FOLDER OF REAL IMAGES]
+Usage: scripts/validate sea
 """
 
 import csv

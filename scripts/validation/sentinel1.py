@@ -1,6 +1,6 @@
 """Measure Sentinel-1 results on real products, against peers' values and the orbit.
 
-Usage: .venv/bin/python -m scripts.validation.sentinel1 [FIGURE.png]
+Usage: scripts/validate sentinel1 [FIGURE.png]
 """
 
 import logging

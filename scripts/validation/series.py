@@ -1,6 +1,6 @@
 """Print the figures of despeckle-series, and draw the real dates with their ratio images.
 
-Usage: .venv/bin/python scripts/validation/series.py FOLDER_OF_REAL_IMAGES [PICTURE.png]
+Usage: scripts/validate series [PICTURE.png]
 """
 
 import sys

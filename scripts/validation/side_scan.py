@@ -1,6 +1,6 @@
 """Print how well `mosaic` places targets, on lines that are simulated by tracing rays.
 
-Usage: .venv/bin/python scripts/validation/side_scan.py [FOLDER TO KEEP THE LINES IN]
+Usage: scripts/validate side_scan [FOLDER TO KEEP THE LINES IN]
 
 Places are east + i north, in metres from ORIGIN in UTM zone 32, far from its middle meridian.
 """

@@ -1,6 +1,6 @@
 """Geocoding and flattening against closed forms, against sarsen and isce3, and on real pixels.
 
-python scripts/validation/terrain.py DATA
+Usage: scripts/validate terrain
 """
 
 import csv

@@ -1,6 +1,6 @@
 """Print the figures of cross-spectra and of profiles. The tests use its experiments.
 
-Usage: PYTHONPATH=scripts .venv/bin/python -m validation.travel [FOLDER OF REAL IMAGES]
+Usage: scripts/validate travel
 """
 
 import sys

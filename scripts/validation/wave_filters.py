@@ -1,6 +1,6 @@
 """Print the figures of wiener2d's shores and means, and of wiener3's gains. Tests use them too.
 
-Usage: .venv/bin/python scripts/validation/wave_filters.py [FOLDER OF REAL IMAGES]
+Usage: scripts/validate wave_filters
 """
 
 import sys

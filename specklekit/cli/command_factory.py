@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import click
@@ -22,11 +22,15 @@ from specklekit.system.errors import UsageError
 
 SECTIONS = (
     "Options",
-    "Shared options",
+    "Options for the outputs",
+    "Options for the input",
     "Options for products",
     "Options for maps",
     "Options for many scenes",
+    "Options for the run",
 )
+_OF_OUTPUTS = ("plot", "report", "cog", "co", "stac", "overwrite")
+_OF_THE_RUN = ("threads", "memory", "allow_network")
 _OF_MAPS = {field.name for field in dataclasses.fields(MapOptions)}
 _OF_PRODUCTS = {field.name for field in dataclasses.fields(ProductOptions)}
 _SHARED = {field.name for field in dataclasses.fields(base.ImageFilter)}
@@ -52,7 +56,7 @@ class _Text(click.ParamType):
 
 
 class StageCommand(click.Command):
-    """Lists a command's own options apart from those that all commands share."""
+    """Lists a command's own options first, and then the shared ones by their subject."""
 
     usages: list[str]  # the arguments of each form
     batch_names: list[str]  # the options of the second
@@ -77,14 +81,16 @@ class StageCommand(click.Command):
 
     def section_of(self, option: click.Option) -> str:
         """Return the heading that an option is listed under."""
-        own, shared, products, maps, many = SECTIONS
-        if option.name in self.batch_names:
-            return many
-        if option.name in _OF_PRODUCTS:
-            return products
-        if option.name in _OF_MAPS:
-            return maps
-        return shared if option.name in _SHARED or not option.expose_value else own
+        own, outputs, image, products, maps, many, run = SECTIONS
+        if option.name in _OF_THE_RUN or not option.expose_value:
+            return run
+        groups: dict[str, Collection[str]] = {
+            many: self.batch_names,
+            products: _OF_PRODUCTS,
+            maps: _OF_MAPS,
+        }
+        groups |= {outputs: _OF_OUTPUTS, image: _SHARED}
+        return next((heading for heading, names in groups.items() if option.name in names), own)
 
 
 def stage_command(
@@ -100,7 +106,11 @@ def stage_command(
     describe
         Turns the report into text for standard output, for a command whose result is that text.
     """
-    fields = {field.name: field for field in dataclasses.fields(stage)}
+    # A set's own options come first, in its order, and those that it inherits after them.
+    order = [name for kind in stage.__mro__ for name in inspect.get_annotations(kind)]
+    fields = {
+        f.name: f for f in sorted(dataclasses.fields(stage), key=lambda f: order.index(f.name))
+    }
     parameters: list[click.Parameter] = []
     words = []
     if argument := stage._argument:

@@ -21,6 +21,16 @@ from specklekit.system.cpu_and_memory import prepare_process
 from specklekit.system.errors import SpecklekitError, UsageError
 from specklekit.system.exhaustion import exhausted
 
+#: A command that is not named here is listed under the last heading.
+TASKS = {
+    "Filter an image": "despeckle bkf multilook covariance",
+    "Make a map": "calibrate geocode mosaic",
+    "Work on a time series": "despeckle-series change",
+    "Measure sea waves": "wiener2d debias-spectrum cross-spectrum waves wiener3",
+    "Look at an image": "info compare spectrum acf detrend",
+    "Other commands": "run recipes simulate compile",
+}
+
 
 class _Commands(click.Group):
     """Each parameter set is a command. One that needs more has a module in `commands`."""
@@ -38,6 +48,16 @@ class _Commands(click.Group):
             return None
         command.short_help = command.help.splitlines()[0]  # or click would cut it to fit
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups, names = [own.split() for own in TASKS.values()], self.list_commands(ctx)
+        groups[-1] += [name for name in names if not any(name in own for own in groups)]
+        for heading, group in zip(TASKS, groups, strict=True):
+            found = (
+                (name.ljust(max(map(len, names))), self.get_command(ctx, name)) for name in group
+            )
+            with formatter.section(heading):
+                formatter.write_dl([(name, own.get_short_help_str()) for name, own in found if own])
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         word, names = args[0], self.list_commands(ctx)

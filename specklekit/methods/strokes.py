@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter
 _COHERENT = 0.7  # random texture seldom has its slopes this well aligned
 _VISIBLE = 0.05  # dB for each pixel
 _SUPPORTED = 0.45  # about 2.5 standard deviations of the alignment of speckle with any direction
+_STEEP, _EDGE = 2.0, 0.5  # times the power of the calmer ground's broad slopes, and their alignment
 _MARGIN = 16  # pixels at a tile's edge, where a mirror image would make strokes of its own
 
 
@@ -37,9 +38,17 @@ class Strokes(NamedTuple):
         drawn = judged & (abs(lean) > _COHERENT * power) & (power > _VISIBLE**2)
         if evidence is None:
             return cls(judged, drawn, drawn)
-        own_power, own_lean = _structure(np.cbrt(evidence), 1.5, 6)  # which has no long tail
-        agreement = (own_lean * lean.conj()).real
-        return cls(judged, drawn, drawn & (agreement <= _SUPPORTED * own_power * abs(lean)))
+        roots = np.cbrt(evidence)  # which have no long tail
+        own_power, own_lean = _structure(roots, 1.5, 6)
+        supported = (own_lean * lean.conj()).real > _SUPPORTED * own_power * abs(lean)
+        # A faint edge shows only in broad slopes, and a stroke's two flanks would cancel in those.
+        own_power, own_lean = _structure(
+            np.log(np.where(roots > 0, roots, np.nan)), 3, 4, ramps=True
+        )
+        if np.isfinite(own_power).any():
+            steep = own_power > _STEEP * np.nanquantile(own_power, 0.1)
+            supported |= steep & ((own_lean * lean.conj()).real > _EDGE * own_power * abs(lean))
+        return cls(judged, drawn, drawn & ~supported)
 
 
 def stroke_cover(found: Sequence[Strokes]) -> tuple[float, float]:
@@ -48,9 +57,11 @@ def stroke_cover(found: Sequence[Strokes]) -> tuple[float, float]:
     return (drawn / judged, unsupported / judged) if judged else (np.nan, np.nan)
 
 
-def _structure(values: np.ndarray, sigma: float, window: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the power of the slopes, and their mean square as complex numbers. A ramp has none."""
+def _structure(
+    values: np.ndarray, sigma: float, window: float, ramps: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the power of the slopes, and their mean square as complex numbers."""
     down, across = (gaussian_filter(values, sigma, order=order) for order in ((1, 0), (0, 1)))
     slope = across + 1j * down
-    slope -= gaussian_filter(slope, window)
+    slope -= 0 if ramps else gaussian_filter(slope, window)
     return gaussian_filter(abs(slope) ** 2, window), gaussian_filter(slope**2, window)

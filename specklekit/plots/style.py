@@ -1,5 +1,6 @@
 """What all figures share. They never touch pyplot, so they need no display and no global state."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from specklekit.system.host import ignoring
 
 __all__ = ["Axes", "Figure", "new_figure", "save_figure", "show_image", "stretch"]
 
+_PANEL_LETTERS = 28
+
 
 def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
     """Return a figure and its panels, row by row. The title is plain text, $ and all."""
@@ -22,9 +25,19 @@ def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the extension names."""
+    for panel in figure.axes:
+        panel.title.set_text(_fitted(panel.get_title(), _PANEL_LETTERS))
+    for text in figure.texts:
+        text.set_text(_fitted(text.get_text(), int(7 * figure.get_figwidth())))
     with ignoring(UserWarning, "Glyph .* missing"):
         signature = {"Software" if path.suffix == ".png" else "Creator": BLANK_SEAL}
         figure.savefig(path, dpi=130, metadata=signature)
+
+
+def _fitted(text: str, letters: int) -> str:
+    """Leave out the middle of each word, such as a product's name, that has more letters."""
+    half = letters // 2
+    return re.sub(rf"(\S{{{half}}})\S{{2,}}(\S{{{half}}})", r"\1…\2", text)
 
 
 def stretch(values: np.ndarray, cut: float = 1.0) -> tuple[float, float]:

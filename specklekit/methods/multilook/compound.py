@@ -1,4 +1,9 @@
-"""Frequency compounding, block by block: filter each look, then average their intensities."""
+"""Frequency compounding, block by block: filter each look, then average their intensities.
+
+The looks' kernels are finite, so a scene streams in blocks, and a target at one edge never wraps
+round to the other. Missing pixels enter as zeros, and a pixel beside them is divided by the share
+of its expected intensity that is left.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

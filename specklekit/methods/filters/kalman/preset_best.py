@@ -2,6 +2,25 @@
 
 The pilot gives far better local statistics than the noisy image can, and says which way the edges
 run. The four passes start from the four corners, so no lag or streak of one direction survives.
+It also departs from the paper in these ways:
+
+- The local mean is taken on each side of a strong edge separately. The filter then neither rings
+  beside the edge nor leaves a rim of speckle round ships.
+- Point targets bypass the filter, and so do objects up to about 30 pixels wide that stand 12 to
+  18 dB above all their surroundings. They are steady scatterers, such as ships, and a linear
+  filter would smear their peaks.
+- Correlated speckle is first made white, by a small filter that takes the place of the paper's
+  blur. Its grains would otherwise pass for detail.
+- Where the image has up to twice the expected variance, and the surplus is as fine as speckle, it
+  counts as speckle. The looks vary over a real scene, and leftover speckle would be combed into a
+  maze.
+- A block keeps the corrections that the three later blocks make to it. They are computed anyway,
+  and they lower the error.
+- Each pixel has its own gain. The edges of blocks do not show.
+- The error covariance is found by conditioning on earlier blocks. Equation 17c drops cross terms,
+  and diverges for sharp spectra.
+- The models stay as they were fitted. The local direction helps more than updating the model
+  does, and costs less.
 """
 
 import numpy as np

@@ -37,13 +37,15 @@ def place(rows, columns):
     return 4 + 1.5e-4 * columns - 2e-5 * rows, 50 + 1.0e-4 * rows + 2e-5 * columns
 
 
-def grd(images, *, mode="IW", old_noise=False):
-    """Return a GRD of uint16 images, given by polarisation."""
+def grd(images, *, mode="IW", old_noise=False, amend=None):
+    """Return a GRD of uint16 images, given by polarisation. `amend` may change each annotation."""
     files = {"manifest.safe": manifest(mode, "GRD")}
     for number, (polarisation, values) in enumerate(images.items(), 1):
         header = _header(mode, "GRD", mode, polarisation)
         lines = np.linspace(0, values.shape[0] - 1, 4).round()
         annotation = _annotation(header, values.shape, (0, 0), lines, lines, (0.7, 0.8))
+        if amend:
+            amend(annotation)
         profiles = [(line, line, 1) for line in (0, values.shape[0] - 1)]
         noise = _noise(header, values.shape, profiles, old_noise)
         files |= _image(header, number, values, annotation, noise)
@@ -138,8 +140,8 @@ def manifest(mode, kind):
         "<safe:platform><safe:number>A</safe:number></safe:platform>"
         f"<s1:instrumentMode><s1:mode>{mode}</s1:mode></s1:instrumentMode>"
         f"<s1:productType>{kind}</s1:productType>"
-        f"<safe:acquisitionPeriod><safe:startTime>{_time(0)}</safe:startTime>"
-        f"<safe:stopTime>{_time(500)}</safe:stopTime></safe:acquisitionPeriod></xfdu:XFDU>"
+        f"<safe:acquisitionPeriod><safe:startTime>{time_of(0)}</safe:startTime>"
+        f"<safe:stopTime>{time_of(500)}</safe:stopTime></safe:acquisitionPeriod></xfdu:XFDU>"
     ).encode()
 
 
@@ -151,13 +153,13 @@ def _sweep():
     return np.exp(2j * np.pi * (CENTROID * time + rate * time**2 / 2))
 
 
-def _time(line):
+def time_of(line):
     return (START + timedelta(seconds=float(line) * LINE_S)).isoformat(timespec="microseconds")
 
 
 def _header(mode, kind, swath, polarisation):
     names = {"missionId": "S1A", "productType": kind, "polarisation": polarisation, "mode": mode}
-    times = {"startTime": _time(0), "stopTime": _time(500), "absoluteOrbitNumber": 51234}
+    times = {"startTime": time_of(0), "stopTime": time_of(500), "absoluteOrbitNumber": 51234}
     return names | {"swath": swath} | times
 
 
@@ -198,13 +200,13 @@ def _annotation(header, shape, origin, lines, times, shares):
         )
     }
     points = [
-        {"azimuthTime": _time(top + time), "line": int(line), "pixel": int(pixel)}
+        {"azimuthTime": time_of(top + time), "line": int(line), "pixel": int(pixel)}
         | dict(zip(("longitude", "latitude"), place(top + time, left + pixel), strict=True))
         | {"height": 0, "incidenceAngle": INCIDENCE}
         for line, time in zip(lines, times, strict=True)
         for pixel in np.linspace(0, shape[1] - 1, 4).round()
     ]
-    estimate = {"azimuthTime": _time(100), "t0": NEAR_S}
+    estimate = {"azimuthTime": time_of(100), "t0": NEAR_S}
     velocity = {"x": 0.6 * SPEED, "y": 0, "z": 0.8 * SPEED}
     return {
         "adsHeader": header,
@@ -215,14 +217,16 @@ def _annotation(header, shape, origin, lines, times, shares):
                 "radarFrequency": RADAR_HZ,
                 "azimuthSteeringRate": STEERING,
             },
-            "orbitList": {"orbit": [{"time": _time(t), "velocity": velocity} for t in (-99, 999)]},
+            "orbitList": {
+                "orbit": [{"time": time_of(t), "velocity": velocity} for t in (-99, 999)]
+            },
             "azimuthFmRateList": {
                 "azimuthFmRate": estimate | {"azimuthFmRatePolynomial": f"{FM_RATE} 0 0"}
             },
         },
         "imageAnnotation": {
             "imageInformation": {
-                "productFirstLineUtcTime": _time(top),
+                "productFirstLineUtcTime": time_of(top),
                 "slantRangeTime": NEAR_S + left / RANGE_HZ,
                 "rangePixelSpacing": 2.3 if slant else 10,
                 "azimuthPixelSpacing": 14 if slant else 10,
@@ -252,7 +256,7 @@ def _timing(starts):
         "firstValidSample": np.where(valid, RIM, -1),
         "lastValidSample": np.where(valid, WIDTH - RIM - 1, -1),
     }
-    bursts = [{"azimuthTime": _time(start)} | limits for start in starts]
+    bursts = [{"azimuthTime": time_of(start)} | limits for start in starts]
     return {"linesPerBurst": LENGTH, "samplesPerBurst": WIDTH, "burstList": {"burst": bursts}}
 
 
@@ -261,7 +265,7 @@ def _noise(header, shape, profiles, old):
     height, width = shape
     pixels, kind = np.array([0, width - 1]), "noise" if old else "noiseRange"
     vectors = [
-        {"azimuthTime": _time(time), "line": line, "pixel": pixels}
+        {"azimuthTime": time_of(time), "line": line, "pixel": pixels}
         | {f"{kind}Lut": factor * range_noise(pixels)}
         for line, time, factor in profiles
     ]
