@@ -89,9 +89,9 @@ def pictures() -> None:
     point = np.pad([[1.0]], 5)
     write("psf.tif", ndimage.gaussian_filter(point, 1.5))
     run("specklekit simulate land sharp.tif --size 512 512 --looks 8 --correlation 0")
-    write("blurred.tif", blurred := ndimage.gaussian_filter(read("sharp.tif"), 1.5))
-    run("specklekit bkf blurred.tif out.tif --psf psf.tif --looks 8 --scale intensity")
-    pair("deblurring.png", blurred[part], read("out.tif")[part].clip(1e-4))
+    write("blurred.tif", blurred := ndimage.gaussian_filter(np.sqrt(read("sharp.tif")), 1.5))
+    run("specklekit bkf blurred.tif out.tif --psf psf.tif --looks 8 --scale amplitude")
+    pair("deblurring.png", blurred[part] ** 2, read("out.tif")[part].clip(0.01) ** 2)
 
     write(
         "c3.tif", polarimetry.to_bands(polarimetry.polarimetric(read("truth.tif")[part], 2, 1)[2])

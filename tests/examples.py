@@ -79,7 +79,7 @@ def _give_orbit(annotation):
         )
 
 
-def farmland(folder, side=200, dates=2):
+def farmland(folder, side=200, dates=2, contrast=1):
     """Write zips of fields on hills as the radar sees them, their DEM, and a farm's outline."""
     folder = Path(folder)
     geoid = egm96()
@@ -94,7 +94,7 @@ def farmland(folder, side=200, dates=2):
     (folder / "zips").mkdir()
     for number, ground in enumerate(read(folder / "ground.tif", None)):
         places = (lat.max() - lat) * 11_120 + 10, (lon - lon.min()) * 7_750 + 10
-        seen = lit * ndimage.map_coordinates(ground, places, order=1, mode="mirror")
+        seen = lit * ndimage.map_coordinates(ground**contrast, places, order=1, mode="mirror")
         images = {
             name: (
                 level

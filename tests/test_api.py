@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from validation import side_scan
 
 import specklekit as sk
 from specklekit.parameters import stage_class, stage_names
@@ -26,6 +27,7 @@ CALLS = {
     "calibrate": ("product", {"output_scale": "db"}),
     "change": ("dates", {"size": 5}),
     "compare": ("sea", {"noisy": "in.tif"}),
+    "covariance": ("dual", {"spatial": "2x2"}),
     "cross-spectrum": ("complex", {"segment": 32}),
     "debias-spectrum": ("sea", {"segment": 32}),
     "despeckle": ("sea", {"method": "kuan"}),
@@ -33,6 +35,7 @@ CALLS = {
     "detrend": ("sea", {"order": 1}),
     "geocode": ("product", {"spacing": 20.0}),
     "info": ("sea", {"scale": "intensity"}),
+    "mosaic": ("line", {"despeckle": "boxcar"}),
     "multilook": ("complex", {"looks": 3}),
     "simulate": (None, {"seed": 5}),
     "spectrum": ("sea", {"segment": 32}),
@@ -44,6 +47,7 @@ IMAGES = {
     "sea": scene,
     "dates": lambda: speckle((3, 64, 80), 4),
     "complex": lambda: np.random.default_rng(0).normal(size=(128, 256)).astype("f4").view("c8"),
+    "dual": lambda: np.random.default_rng(0).normal(size=(2, 64, 128)).astype("f4").view("c8"),
 }
 
 
@@ -53,6 +57,8 @@ def test_command_line_file_and_array_agree(cli, name):
     stage, source = stage_class(name)(**options), None
     if kind in IMAGES:
         source = write("in.tif", IMAGES[kind]())
+    elif kind == "line":
+        source = str(side_scan.write("in.xtf", side_scan.Run(pings=120, crab=0)))
     elif kind:
         source = str(write_zip("in.zip", grd({"VV": grd_speckle((64, 80))})))
     output = f"out{stage.formats[0]}" if stage.formats else None

@@ -56,13 +56,14 @@ def test_every_command_line_of_a_guide_works(cli, inputs, name):
         assert outcome.status == 0, (line, outcome.err)
 
 
-def test_the_first_command_takes_the_hills_out(cli, inputs):
-    options = "--method", "boxcar", "--dem", inputs / "dem.tif", "--area", inputs / "farm.geojson"
+def test_the_first_command_takes_the_hills_out(cli):
+    examples.farmland(".", contrast=0)
+    options = "--method", "boxcar", "--dem", "dem.tif", "--area", "farm.geojson"
     spreads = []
     for more in ((), ("--flatten",)):
-        assert not cli("despeckle", inputs / examples.GRD, "map.tif", *options, *more)["warnings"]
+        assert not cli("despeckle", examples.GRD, "map.tif", *options, *more)["warnings"]
         spreads.append(np.nanstd(np.log(read("map.tif"))))
-    assert spreads[1] < spreads[0]
+    assert spreads[1] < 0.4 * spreads[0]
 
 
 def test_a_long_name_is_cut_to_fit_a_title(tmp_path):

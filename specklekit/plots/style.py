@@ -28,7 +28,7 @@ def save_figure(figure: Figure, path: Path) -> None:
     for panel in figure.axes:
         panel.title.set_text(_fitted(panel.get_title(), _PANEL_LETTERS))
     for text in figure.texts:
-        text.set_text(_fitted(text.get_text(), int(7 * figure.get_figwidth())))
+        text.set_text(_fitted(text.get_text(), int(6 * figure.get_figwidth())))
     with ignoring(UserWarning, "Glyph .* missing"):
         signature = {"Software" if path.suffix == ".png" else "Creator": BLANK_SEAL}
         figure.savefig(path, dpi=130, metadata=signature)

@@ -33,7 +33,7 @@ import os, pathlib, sys, time
 HERE = pathlib.Path(__file__).parent
 
 def hook(event, arguments):
-    if event == "os.rename":
+    if event == "os.rename" and os.path.basename(arguments[0]) != "replaced":  # that is an undo
         name = os.path.basename(arguments[1])
         if (HERE / f"crash {name}").exists():
             os.kill(os.getpid(), 9)

@@ -70,6 +70,12 @@ def test_a_correction_of_a_reader_redoes_products(cli, monkeypatch, corrected, d
     assert ("1 to process" in said) == done
 
 
+def test_sub_bands_are_redone_but_blocks_are_not():
+    multilook, receipt = stage_class("multilook"), {"version": "0.2.0"}
+    assert "multilook has been corrected" in revisions.why_outdated(receipt, [multilook()], False)
+    assert revisions.why_outdated(receipt, [multilook(spatial=(2, 2))], False) is None
+
+
 def test_the_work_of_a_later_revision_is_redone():
     unpack("f1b3a07")
     for path in Path("results/.specklekit/receipts").iterdir():
@@ -81,7 +87,7 @@ def test_the_work_of_a_later_revision_is_redone():
 def test_every_correction_names_something():
     for key, revision in revisions.CORRECTED.items():
         assert 1 < revision <= revisions.REVISION
-        if key not in ("images", "looks", "products"):
+        if key not in ("images", "looks", "products", "regions", "sub-bands"):
             command, *variant = key.split()
             kind = stage_class(command)
             kind(**dict(zip(["preset" if command == "bkf" else "method"], variant, strict=False)))

@@ -131,11 +131,11 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(cli, stagehand, number, send
     Path("out/b.flat.tif").write_text("the old output")
     stagehand.hold("b.flat.tif")
     run = stagehand.start(*RUN)
-    worker = stagehand.holder("b.flat.tif")
+    workers = [stagehand.holder("b.flat.tif"), *psutil.Process(run.pid).children()]
     assert temporaries()
     send(run.pid, number)
     status, errors = finish(run)
-    wait_for(lambda: has_ended(worker))
+    wait_for(lambda: all(map(has_ended, workers)))
     if number == signal.SIGKILL:
         assert (status, errors) == (-number, "")
     else:

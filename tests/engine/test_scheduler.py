@@ -40,4 +40,4 @@ def test_a_row_of_blocks_of_a_file_in_strips_fits_in_the_cache(memory, block_hei
     engine, shape = Engine(1, memory << 20), (1024, 25_000)
     grid = SimpleNamespace(shape=shape)
     engine.make_room_for(SimpleNamespace(grid=grid, row_bytes=120_000, block_height=block_height))
-    assert {box.height for box in engine.scan(shape, lambda box: box, "")} == {rows}
+    assert {box.height for box in engine.scan(shape, lambda box: box, "", halo=(16, 16))} == {rows}

@@ -8,14 +8,15 @@ from specklekit.parameters.base import Despeckler, Stage, settings
 REVISION = 3
 #: The revision in which a result last changed. A key is a command, a command and its method or
 #: preset, "looks" for whatever measures speckle, "products" for all that is read from one,
-#: "regions" for a filter of a --region, or "images" for every input.
+#: "regions" for a filter of a --region, "sub-bands" for multilook without --spatial, or "images"
+#: for every input.
 CORRECTED = {
     "images": 2,
     "looks": 3,
     "products": 3,
     "regions": 3,
     "bkf": 3,
-    "multilook": 3,
+    "sub-bands": 3,
     "cross-spectrum": 3,
     "despeckle-series": 3,
 }
@@ -57,8 +58,10 @@ def why_outdated(receipt: dict[str, Any], stages: list[Stage], product: bool) ->
                 return f"{key} has been corrected since {version}"
         if CORRECTED.get("looks", 0) > revision and _measures_speckle(stage, variant):
             return f"the measuring of speckle has been corrected since {version}"
-        if CORRECTED["regions"] > revision and _reads_around_a_region(stage):
+        if CORRECTED.get("regions", 0) > revision and _reads_around_a_region(stage):
             return f"the edge of a region has been corrected since {version}"
+        if CORRECTED.get("sub-bands", 0) > revision and not getattr(stage, "spatial", True):
+            return f"multilook has been corrected since {version}"
     for key in ("images", "products")[: 1 + product]:
         if CORRECTED.get(key, 0) > revision:
             return f"the reading of {key} has been corrected since {version}"
