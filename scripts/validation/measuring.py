@@ -1,6 +1,6 @@
 """Print the figures of docs/validation.md on looks, scales and resampled images.
 
-python -m validation.measuring [FOLDER OF REAL IMAGES], with scripts/ on the path.
+scripts/validate measuring [FOLDER OF REAL IMAGES]
 """
 
 import logging

@@ -53,7 +53,7 @@ class _Sample:
             return False
         if shape.growth > 0.55 and self.leans(-1, 0.1):
             return False  # speckle that still grows with the level: a tone-mapped picture
-        if shape.growth > 1.3:
+        if shape.growth > 1.3 and self.leans(1, 0.05):
             return False  # the calmest ground is darker and smoother than speckle: water, say
         limit = 2 * shape.intensity_power - 0.05
         return shape.power - 2 * shape.power_error > limit or shape.growth < 0.3

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from validation.landscapes import landscape
+from validation.measuring import forms, outcome
 
 from specklekit.methods.speckle.measure import measure_speckle
 from tests.support import read, real_image, speckle, write
@@ -101,6 +103,12 @@ def test_a_water_column_is_not_taken_for_decibels(cli, gain, dtype):
     image[:, 220:290] = np.random.default_rng(1).normal(4, 0.5, (384, 70))
     report = cli("despeckle", write("in.tif", np.rint(gain * image).astype(dtype)), "out.tif")
     assert (report["parameters"]["looks"], report["warnings"]) == (pytest.approx(1, rel=0.05), [])
+
+
+@pytest.mark.parametrize("scene", [("town", 10, 0.3, 204), ("harbour", 4.4, 0.5, 205)])
+def test_stretched_decibels_are_doubted_though_their_darkest_ground_is_smoothest(scene):
+    stretched = {name: values for name, _, values in forms(landscape(*scene))}["8-bit dB"]
+    assert outcome(stretched, None) == "warned"
 
 
 @pytest.mark.parametrize("noise", [0.5, 1.5, 3])
