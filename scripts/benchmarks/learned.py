@@ -25,7 +25,19 @@ def learned(bench: Bench, side: int = 4096) -> None:
         row(f"`{command}`", cost.seconds, ratio, cost.cpu, round(cost.mebibytes))
 
 
-def series(bench: Bench, side: int = 1024, dates: int = 100) -> None:
+def joint(bench: Bench, side: int = 3072) -> None:
+    heading(f"`learned` on two bands of {side}² pixels", "Bands", "Seconds", "Peak MiB")
+    folder = bench.folder / "pair"
+    making = "--make", folder, "band", f"--series-side={side}", "--dates=2"
+    subprocess.run([sys.executable, __file__, *making], check=True)
+    line = ["specklekit", "despeckle", "-q", "--method", "learned", *folder.iterdir()]
+    for name, options in {"apart": [], "`--joint`": ["--joint"]}.items():
+        cost = bench.time([*line, bench.folder / "out.tif", *options])
+        row(name, cost.seconds, round(cost.mebibytes))
+    shutil.rmtree(folder)
+
+
+def series(bench: Bench, side: int = 512, dates: int = 300) -> None:
     counts = dates // 10, dates
     columns = *(f"{count} dates, s" for count in counts), "Ratio", "Peak MiB"
     heading(f"`despeckle-series` on {side}² pixels, {CORES} cores", "Input", *columns)
@@ -68,8 +80,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("learned", "series"))
     parser.add_argument("--side", type=int, default=4096, help="of the one scene")
-    parser.add_argument("--series-side", type=int, default=1024, help="of each date")
-    parser.add_argument("--dates", type=int, default=100, help="compared with a tenth as many")
+    parser.add_argument("--series-side", type=int, default=512, help="of each date")
+    parser.add_argument("--dates", type=int, default=300, help="compared with a tenth as many")
     parser.add_argument("--repeats", type=int, default=3, help="runs, of which the best counts")
     parser.add_argument("--make", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()

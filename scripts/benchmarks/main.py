@@ -292,6 +292,8 @@ PARTS = {
     "arrays": partial(elsewhere, "arrays", "arrays"),
     "learned": partial(elsewhere, "learned", "learned"),
     "series": partial(elsewhere, "learned", "series"),
+    "joint": partial(elsewhere, "learned", "joint"),
+    "mosaic": partial(elsewhere, "mosaic", "mosaic"),
     "scaling": scaling,
     "start-up": start_up,
     "fft": transforms,
