@@ -86,9 +86,8 @@ def _lack_of_speckle(band: Band) -> str | None:
     if known.any() and np.mean(bends[known] <= 1e-4 * levels[known]) > 0.8:
         return "is smooth, like an angle or a mask"
     values = np.concatenate([row[~np.isnan(row)] for row in rows])
-    return (
-        "has few values, like a mask" if values.size > 64 and len(np.unique(values)) < 5 else None
-    )
+    few = values.size > 64 and all(len(set(part.tolist())) < 5 for part in (values[:64], values))
+    return "has few values, like a mask" if few else None
 
 
 def _note_saturated_border(band: Band, dtype: str) -> None:

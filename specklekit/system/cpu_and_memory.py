@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from specklekit.system.cache import cache_folder
+from specklekit.system.host import start_with_one_blas_thread
 
 _OWN_PROCESS = Path("/proc/self")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # their numbers in glibc's malloc.h
@@ -19,8 +20,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # their numbers in glibc's malloc.h
 
 def prepare_process() -> None:
     """Set up a process that is specklekit's own, before it imports the numerical libraries."""
-    # The engine's threads fill the cores, and idle BLAS threads would spin beside them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    start_with_one_blas_thread()  # idle ones would spin beside the engine's
     # pyFFTW's imitations of other libraries import scipy.fft and Dask, which takes half a second.
     sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
     # Without a writable home, matplotlib would complain and rebuild its font list at every run.

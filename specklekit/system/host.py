@@ -12,7 +12,9 @@ from typing import Any, cast
 
 from specklekit.system.forks import lasting_lock
 
+_THREADED = "OPENBLAS", "MKL", "OMP"
 _changing = lasting_lock()
+_started_with_one = False
 
 
 class SharedChange:
@@ -72,5 +74,18 @@ def _thread_pools(_modules: int) -> Any:
     return ThreadpoolController()
 
 
+def start_with_one_blas_thread() -> None:
+    """In a process that is our own, tell the libraries before they load, and spare the search."""
+    global _started_with_one
+    counts = {os.environ.setdefault(f"{name}_NUM_THREADS", "1") for name in _THREADED}
+    _started_with_one = counts == {"1"} and "numpy" not in sys.modules
+
+
+def _one_thread() -> AbstractContextManager:
+    if _started_with_one:
+        return contextlib.nullcontext()
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
 #: The engine's threads fill the cores; threads inside BLAS would only fight them.
-one_blas_thread = SharedChange(lambda: _thread_pools(len(sys.modules)).limit(limits=1))
+one_blas_thread = SharedChange(_one_thread)

@@ -22,7 +22,7 @@ class Learned(BlockFilter):
 
     halo = (network.REACH + 2 * _FILL_DEPTH,) * 2
     step = (network.LATTICE,) * 2
-    block = (688, 832)
+    block = (512, 688)
     bytes_per_pixel = 150
 
     def __init__(self, speckle: Speckle, shape: Pair, corner: Pair = (0, 0)):
