@@ -253,7 +253,7 @@ for old, new in zip(before, state()):
 
 
 def test_the_notebook_in_the_docs_runs(cli, capfd):
-    write_zip("S1A_IW_GRDH_1SDV.zip", grd({"VV": grd_speckle((64, 80))}))
+    write_zip("S1A_IW_GRDH_1SDV_….zip", grd({"VV": grd_speckle((64, 80))}))
     for number in range(3):
         write(f"date{number}.tif", speckle((70, 300), 4, number))
     exec("".join(examples()), names := {})

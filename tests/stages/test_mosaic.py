@@ -63,6 +63,8 @@ def test_a_magnetic_heading_is_noticed_and_mended(cli):
     write("in.xtf", Run(crab=0, pings=360), alter=magnetic)
     (warning,) = cli("mosaic", "in.xtf", "out.tif", *QUICK[:2])["warnings"]
     assert "+18°" in warning and "--declination" in warning and misplacement("out.tif") > 2
+    [warning] = cli("mosaic", "in.xtf", "out.tif", *QUICK[:2], "--declination", 18)["warnings"]
+    assert "+36°. Check the sign" in warning
     for cure in (("--declination", -18), ("--heading", "course")):
         assert not cli("mosaic", "in.xtf", "out.tif", *QUICK[:2], *cure)["warnings"]
         assert misplacement("out.tif") < 0.3

@@ -102,6 +102,11 @@ def navigate(job: Job[Mosaic], name: str, scan: SideScan, frame: CRS) -> Navigat
                 f"{name}: its heading is {askew:+.0f}° from its course. If it is magnetic, give "
                 "--declination; else --heading course, or --heading sensor for a true crab"
             )
+        elif steady and not given.heading and abs(askew) > abs(askew - (given.declination or 0)):
+            job.warn(
+                f"{name}: --declination turns its heading further from its course, to "
+                f"{askew:+.0f}°. Check the sign; --heading sensor accepts that"
+            )
     elif given.heading != "course":
         job.warn(f"{name}: has no heading, so its course is used; --heading course accepts that")
     headings = track.bridged(headings, 1.5)

@@ -117,7 +117,7 @@ class Member(io.RawIOBase):
             feed = self._file.read(_FEED)
             try:
                 parts.append(decoder.decompress(feed, wanted))
-            except zlib.error as error:
+            except zlib.error as error:  # type: ignore[misc]  # its stub is wrong
                 raise self._damage("it cannot be decompressed") from error
             if not (feed or parts[-1]):
                 break
