@@ -1,5 +1,6 @@
 """The ground that an image is laid on: a DEM, or else sea level and a product's own heights."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 
@@ -17,10 +18,11 @@ from specklekit.methods.common.overview import shrunk
 from specklekit.methods.geocoding import polygons
 from specklekit.methods.geocoding.ellipsoid import earth_fixed
 from specklekit.methods.geocoding.lattice import Lattice
-from specklekit.methods.geocoding.voids import cell_statistics, sea_cells
+from specklekit.methods.geocoding.voids import cell_statistics, edges_of_zeros, sea_cells
 
 _CELLS = 256  # along a side of a DEM's survey
 _AT_SEA = 30.0  # metres; at sea a product states the ellipsoid's height, the geoid's, or between
+_HIGHLAND = 100.0  # metres
 _ALONE = 25e3  # metres to the next control point, where there is only one
 
 
@@ -116,8 +118,9 @@ class Dem(Terrain):
         plane, self._cell = store.plane(tiles.name, shape), -(-max(shape) // _CELLS)
         cells = np.empty((3, *(-(-side // self._cell) for side in shape)), np.float32)
 
-        def copy(box: Box) -> None:
+        def copy(box: Box) -> tuple[int, int]:
             heights = tiles.read(box.enlarged((factor, factor)), "stored")
+            edges = edges_of_zeros(heights)
             heights = shrunk(heights, factor) if factor > 1 else heights
             if ellipsoidal:
                 heights -= self._sea_level(box)
@@ -125,14 +128,23 @@ class Dem(Terrain):
             found = cell_statistics(heights, self._cell)
             place = Box(box.row // self._cell, box.column // self._cell, *found.shape[1:])
             cells[:, place.row : place.bottom, place.column : place.right] = found
+            return edges
 
         side, step = max(1024 // factor, 1), (self._cell, self._cell)
         block, cost = (side, side), 48 * factor**2
-        list(
-            engine.scan(
-                shape, copy, "reading the DEM", block=block, step=step, bytes_per_pixel=cost
-            )
+        scan = functools.partial(
+            engine.scan,
+            shape,
+            copy,
+            "reading the DEM",
+            block=block,
+            step=step,
+            bytes_per_pixel=cost,
         )
+        walls, edges = np.sum(list(scan()), axis=0)
+        if walls > edges / 2 and stated.altitudes.max() > _HIGHLAND:
+            tiles.zero_is_void = True  # it was cut or warped, and given no nodata
+            list(scan())
         # Each of these has a rim of one cell, which stands for all that lies beyond.
         self._sea = sea_cells(*cells)
         self._low, self._high, self._valid = np.pad(cells, [(0, 0), (1, 1), (1, 1)])
@@ -149,7 +161,7 @@ class Dem(Terrain):
         self._filled = _WithSea(plane, self._sea, self._cell)
 
     def heights(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        heights = interpolated(self._filled, lattice, *self._pixels(lon, lat))
+        heights = interpolated(self._filled.read, lattice, *self._pixels(lon, lat))
         return np.add(heights, lattice.spread(self._geoid(lon, lat)), out=heights)
 
     def extremes(self, lon: np.ndarray, lat: np.ndarray, reach: float = 0) -> tuple[float, float]:
@@ -186,25 +198,21 @@ class Dem(Terrain):
         return lattice.spread(self._geoid(*lonlat))
 
 
-class _WithSea(Band):
+class _WithSea:
     """Heights above sea level that are zero at sea, beyond their own edges too."""
 
     def __init__(self, plane: Band, sea: np.ndarray, cell: int):
-        super().__init__(1, plane.name, plane.shape)
         self._plane, self._sea, self._cell = plane, sea, cell
 
-    def read(self, box: Box, domain: str, *, around: bool = False) -> np.ndarray:
-        self._fill(values := np.empty(box.shape, np.float32), box)
-        return values
-
-    def _fill(self, values: np.ndarray, box: Box) -> None:
-        values[...] = self._plane.read(box, "stored")
+    def read(self, box: Box) -> np.ndarray:
+        values = self._plane.read(box, "stored")
         rows, columns = (
             _cell_of(np.arange(first, first + count), size, self._cell)
-            for first, count, size in zip(box.origin, box.shape, self.shape, strict=True)
+            for first, count, size in zip(box.origin, box.shape, self._plane.shape, strict=True)
         )
         if self._sea[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].any():
             values[np.isnan(values) & self._sea[np.ix_(rows, columns)]] = 0
+        return values
 
 
 def _cell_of(places: np.ndarray, size: int, cell: int) -> np.ndarray:

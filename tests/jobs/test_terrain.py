@@ -79,11 +79,12 @@ def test_heights_are_above_what_the_file_or_the_user_says(cli, srtm):
     assert np.nanmedian(abs(stated - above_geoid)) < 0.003
 
 
-def test_a_void_is_left_out_and_its_share_is_told(cli, srtm):
+@pytest.mark.parametrize("mark", [-32768, -999, 0, 9999])
+def test_a_void_is_left_out_and_its_share_is_told(cli, srtm, mark):
     heights, place = srtm
     _, whole = mapped(cli, ALPS, *VALLEY, "--dem", save("dem.tif", heights, place))
     row, column = rasterio.transform.rowcol(place, 10.8, 46.855)
-    heights[row - 10 : row + 10, column - 18 : column + 18] = -32768
+    heights[row - 10 : row + 10, column - 18 : column + 18] = mark
     report, holed = mapped(cli, ALPS, *VALLEY, "--dem", save("dem.tif", heights, place))
     assert np.isnan(holed).mean() == pytest.approx(0.1, abs=0.015)
     assert report["map"]["dem_share"] == pytest.approx(0.9, abs=0.015)
@@ -122,6 +123,11 @@ def test_a_dem_that_cannot_serve_is_refused(cli):
     line = "geocode", real_image(AZORES), "map.tif", *COAST, "--dem"
     assert "misses" in cli.fails(1, *line, real_image("terrain/srtm_oetztal.tif"))
     assert "needs a CRS" in cli.fails(1, *line, write("plain.tif", np.ones((9, 9))))
+    colours = np.ones((3, 9, 9), "u1")
+    shaded = save(
+        "shaded.tif", colours, Affine(1, 0, -30, 0, -1, 40), dtype="uint8", photometric="RGB"
+    )
+    assert "colour picture" in cli.fails(1, *line, shaded)
     Path("empty").mkdir()
     assert "holds no height model" in cli.fails(1, *line, "empty")
 

@@ -61,11 +61,16 @@ class DatasetSource(PlainSource):
             self.bands = list(self._pairs(stored) if iq else stored)
             self._resources = resources.pop_all()
 
+    @property
+    def is_picture(self) -> bool:
+        """Whether its bands are colours."""
+        return ColorInterp.red in self._dataset.colorinterp and self.dtype == "uint8"
+
     def examine(self) -> None:
         if self._dataset.driver in ("ENVI", "EHdr", "ISCE") and self.dtype == "float32":
             self._check_byte_order()
         super().examine()
-        if ColorInterp.red in self._dataset.colorinterp and self.dtype == "uint8":
+        if self.is_picture:
             self.warnings.append(
                 f"{self.name}: is an RGB picture, whose colours are taken as radar bands"
             )

@@ -1,9 +1,10 @@
 """A height model in one file or many, read as one band on the grid of its finest tile."""
 
 import contextlib
+import functools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ _TILE = re.compile(r"(?i)\.(tiff?|hgts?(\.zip|\.gz)?|dt[012]|img|asc|bil|nc|vrt)
 #: The layers that Copernicus, ASTER and ALOS deliver beside the heights.
 _OTHER_LAYERS = re.compile(r"(?i)_(edm|flm|hem|wbm|num|msk|stk)\.")
 _CORNER = re.compile(r"(?i)(?<![a-z0-9])([ns])(\d{2,3})(?:_00)?_?([ew])(\d{3})(?!\d)")
-_LOWEST, _HIGHEST = -1000, 9500  # metres; anything else marks a void
+_LOWEST, _HIGHEST = -500, 9000  # metres; these, and all beyond, mark a void
 _FEET = re.compile(r"(?i)^(us )?(survey )?(ft|foot|feet)|VERT_?CR?S.*UNIT\[.[^\]]*foot")
 
 
@@ -63,10 +64,19 @@ class _Tile:
             raise DataError(f"{source.name}: a DEM needs a CRS and a transform, and this has none")
         if self.band.is_complex:
             raise DataError(f"{source.name}: is complex, and so no DEM")
+        if source.is_picture:
+            raise DataError(f"{source.name}: is a colour picture, and holds no heights")
         self.band.auxiliary = "is a DEM"  # so that its zeros are heights
         self.spacing = geometry.spacing
         feet = _FEET.search(self.band.unit or "") or _FEET.search(self.grid.crs.to_wkt())
         self.metres = np.float32(0.3048 if feet else 1)
+
+    def read(self, box: Box, zero_is_void: bool) -> np.ndarray:
+        heights = self.band.read(box, "stored") * self.metres
+        heights[(heights <= _LOWEST) | (heights >= _HIGHEST) | (zero_is_void & (heights == 0))] = (
+            np.nan
+        )
+        return heights
 
     def bounds(self) -> Bounds:
         if not (self.grid.crs and self.grid.crs.is_geographic):
@@ -77,6 +87,8 @@ class _Tile:
 
 class DemTiles(Band):
     """The part of some tiles within bounds in degrees. Its `grid` is None if they miss them."""
+
+    zero_is_void = False
 
     def __init__(
         self, name: str, files: Sequence[Path], bounds: Bounds, resources: contextlib.ExitStack
@@ -145,16 +157,18 @@ class DemTiles(Band):
             lattice = Lattice(part.origin, part.shape, 16)
             x, y = geolocation.map_position(self.grid, *np.add(lattice.nodes(), 0.5))
             places = transformed(self.grid.crs, tile.grid.crs, x, y)
-            heights = interpolated(tile.band, lattice, *self._position(tile.grid, places, turn))
+            read = functools.partial(tile.read, zero_is_void=self.zero_is_void)
+            heights = interpolated(read, lattice, *self._position(tile.grid, places, turn))
             own = values[part.within(box)]
-            np.copyto(own, heights * tile.metres, where=np.isnan(own))
+            np.copyto(own, heights, where=np.isnan(own))
 
 
-def interpolated(band: Band, lattice: Lattice, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return the heights of a block, given where its nodes lie in a band."""
+def interpolated(
+    read: Callable[[Box], np.ndarray], lattice: Lattice, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """Return the heights of a block, given where its nodes lie in the grid that is `read`."""
     if not np.isfinite(rows + columns).any():
         return np.full(lattice.shape, np.nan, np.float32)
     top, left, bottom, right = map(math.floor, polygons.bounds_of(rows, columns, margin=3))
-    heights = band.read(Box(top, left, bottom - top, right - left), "stored")
-    heights[(heights < _LOWEST) | (heights > _HIGHEST / 0.3048)] = np.nan
+    heights = read(Box(top, left, bottom - top, right - left))
     return cubic(heights, lattice.spread(rows - top), lattice.spread(columns - left))

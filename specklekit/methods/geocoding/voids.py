@@ -23,6 +23,16 @@ def cell_statistics(heights: np.ndarray, side: int) -> np.ndarray:
     return np.array([found[0], found[1], found[2] / found[3]])
 
 
+def edges_of_zeros(heights: np.ndarray) -> tuple[int, int]:
+    """Count the steps from a zero to other ground: those that are walls, and all of them."""
+    walls = steps = 0
+    if (zero := abs(heights) < 1e-3).any():
+        for own, values in ((zero, heights), (zero.T, heights.T)):
+            rises = abs(values[1:] - values[:-1])[own[1:] != own[:-1]]
+            walls, steps = walls + int((rises > _INLAND).sum()), steps + int((rises > 0).sum())
+    return walls, steps
+
+
 def sea_cells(low: np.ndarray, high: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """Mark the cells whose missing pixels are sea, with a rim for what lies beyond each edge."""
     sea = np.zeros(low.shape, bool)
