@@ -24,6 +24,7 @@ class Noise:
     ):
         self._level, self._floored, self._warn = level, floored, warn
         self._lock, self._raised, self._valid = threading.Lock(), 0, 0
+        self._handed_over = False
 
     def __call__(self, box: Box) -> np.ndarray:
         """Return the noise in a box of the band, in the units of its intensity."""
@@ -33,8 +34,18 @@ class Noise:
         """Return the same noise on another grid."""
         return Noise(level, self._floored, self._warn)
 
+    def handed_over(self) -> "Noise | None":
+        """If there is a floor, subtract nothing from now on, and return the noise that will.
+
+        That is for a result that is still to be averaged, whose mean the floor would raise.
+        """
+        self._handed_over = self._floored
+        return self.with_level(self._level) if self._floored else None
+
     def subtract(self, values: np.ndarray, level: np.ndarray) -> np.ndarray:
         """Return intensities less their noise."""
+        if self._handed_over:
+            return values
         values = values - level
         if self._floored:
             floor = level * np.float32(FLOOR)

@@ -8,30 +8,40 @@ import numpy as np
 
 from specklekit.engine.warp import Quantity
 from specklekit.image.area import Area
+from specklekit.image.band import Band
 from specklekit.image.bands.covariance import is_cross_term
 from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
 from specklekit.image.scales import SCALE_TAG, Verdict, from_intensity
+from specklekit.image.thermal_noise import Noise
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.mapping import MapPlan
 from specklekit.jobs.workspace import Workspace
 from specklekit.methods.common.block_filter import Pair
-from specklekit.system.errors import DataError
 
 LAYERS = {"mask": None, "local_incidence": "degrees", "area": None}
 _CALIBRATIONS = ("sigma0", "beta0", "gamma0")
 
 
 class ClippedImage(ImageWriter):
-    """Of an image on `grid`, only a box reaches the file; and on a map, only the area."""
+    """Of an image on `grid`, only a box reaches the file; and on a map, only the area.
+
+    `if_empty` is raised if no valid pixel does.
+    """
 
     file: ImageWriter
 
     def __init__(
-        self, grid: Grid, box: Box, area: Area | None, start: Callable[[Grid], ImageWriter]
+        self,
+        grid: Grid,
+        box: Box,
+        area: Area | None,
+        start: Callable[[Grid], ImageWriter],
+        if_empty: Exception | None = None,
     ):
         self.grid, self._box, self.file = grid, box, start(grid.cropped(box))
         self._outside = area.outside(grid) if area else None
+        self._if_empty = if_empty
 
     def label(
         self, index: int, description: str | None, unit: str | None, tags: Mapping[str, str]
@@ -44,6 +54,8 @@ class ClippedImage(ImageWriter):
             values = values[part.within(block)]
             if self._outside:
                 values = np.where(self._outside(part), np.float32(np.nan), values)
+            if self._if_empty and not np.isnan(values).all():
+                self._if_empty = None
             self.file.write(index, self._own(part).origin, values)
 
     def read(self, index: int, box: Box) -> np.ndarray:
@@ -52,6 +64,10 @@ class ClippedImage(ImageWriter):
             values[part.within(box)] = self.file.read(index, self._own(part))
         return values
 
+    def complete(self) -> None:
+        if self._if_empty:
+            raise self._if_empty
+
     def finish(self, tags: Mapping[str, str]) -> None:
         self.file.finish(tags)
 
@@ -59,10 +75,20 @@ class ClippedImage(ImageWriter):
         return box.shifted((-self._box.row, -self._box.column))
 
 
+class _NoiseLevel(Band):
+    def __init__(self, noise: Noise, shape: Pair):
+        super().__init__(1, "the noise", shape)
+        self._noise, self.verdict = noise, Verdict("intensity", "it is calibrated")
+
+    def _fill(self, values: np.ndarray, box: Box) -> None:
+        values[...] = self._noise(box)
+
+
 class MappedImage(ImageWriter):
     """An image that waits on the disk in the radar's geometry, until `complete` maps it.
 
-    `start` begins the file, and `start_layers` that of --layers.
+    `start` begins the file, and `start_layers` that of --layers. `noises` has what is still to be
+    subtracted from some bands, by their indices.
     """
 
     file: ImageWriter
@@ -74,12 +100,14 @@ class MappedImage(ImageWriter):
         grid: Grid,
         count: int,
         flatten: str | None,
+        noises: Mapping[int, Noise],
         start: Callable[[Grid], ImageWriter],
-        start_layers: Callable[[Grid], ImageWriter] | None = None,
+        start_layers: Callable[[Grid], ImageWriter] | None,
+        if_empty: Exception,
     ):
         self.grid, self._space, self._plan, self._flatten = grid, space, plan, flatten
-        target = plan.target(grid)
-        self.file = ClippedImage(target, Box(0, 0, *target.shape), plan.area, start)
+        self._noises, target = noises, plan.target(grid)
+        self.file = ClippedImage(target, Box(0, 0, *target.shape), plan.area, start, if_empty)
         self._layers = start_layers and ClippedImage(
             target, Box(0, 0, *target.shape), plan.area, start_layers
         )
@@ -108,26 +136,26 @@ class MappedImage(ImageWriter):
         """Write the map, unless that is done."""
         if not self._planes:
             return
-        bands = list(zip(self._planes, self._quantities, strict=True))
-        places: list[tuple[ImageWriter, int]] = [
-            (self.file, index) for index in range(1, len(bands) + 1)
-        ]
-        for index, (name, unit) in enumerate(LAYERS.items(), 1) if self._layers else ():
-            assert self._layers
-            self._layers.label(index, name, unit, {})
-            places.append((self._layers, index))
+        count = len(self._planes)
+        bands: list[tuple[Band, Quantity]] = list(zip(self._planes, self._quantities, strict=True))
         scales = [plane.scale if kind == "power" else "field" for plane, kind in bands]
-        valid = False
-        for box, found in self._plan.warped(bands, self.grid, self._flatten, bool(self._layers)):
-            valid = valid or any(not np.isnan(values).all() for values in found[: len(bands)])
-            for number, (writer, index) in enumerate(places):
-                values = found[number] if found else np.full(box.shape, math.nan, np.float32)
-                scale = scales[number] if found and number < len(scales) else "field"
-                writer.write(index, box.origin, from_intensity(values, scale))
-        if not valid:
-            raise DataError(
-                f"{self._space.output}: would be empty, as no valid pixel lies on the map"
-            )
+        bands += [(_NoiseLevel(noise, self.grid.shape), "power") for noise in self._noises.values()]
+        layers = self._layers
+        for index, (name, unit) in enumerate(LAYERS.items(), 1):
+            if layers:
+                layers.label(index, name, unit, {})
+        for box, found in self._plan.warped(bands, self.grid, self._flatten, bool(layers)):
+            found = found or [np.full(box.shape, math.nan, np.float32)] * (len(bands) + len(LAYERS))
+            for (index, noise), level in zip(self._noises.items(), found[count:], strict=False):
+                found[index - 1] = noise.subtract(found[index - 1], level)
+            for index, (values, scale) in enumerate(zip(found, scales, strict=False), 1):
+                self.file.write(index, box.origin, from_intensity(values, scale))
+            for index, values in enumerate(found[len(bands) :], 1):
+                if layers:
+                    layers.write(index, box.origin, values)
+        self.file.complete()
+        for noise in self._noises.values():
+            noise.conclude()
         self._planes = []
         self._space.facts["map"] = self._plan.facts
 

@@ -15,7 +15,7 @@ from specklekit.image.band import Band, Domain
 from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
 from specklekit.image.scales import SCALE_TAG, renamed_for_scale
-from specklekit.image.source import Source
+from specklekit.image.source import EMPTY, Source
 from specklekit.image.views import View
 from specklekit.io.writing.atomic import Outputs
 from specklekit.io.writing.geotiff import GeoTiffWriter
@@ -35,7 +35,7 @@ from specklekit.methods.speckle.measure import measure_speckle
 from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.base import Despeckler, ImageFilter, Stage, paired_arrays, settings
 from specklekit.parameters.options import PathLike
-from specklekit.system.errors import DataError
+from specklekit.system.errors import DataError, MissesArea
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,13 +105,24 @@ class Job(Workspace[Parameters]):
         self.outputs.protect(source.files)
         if not isinstance(path, NamedArray):
             self.engine.make_room_for(source)
-        if examine:
-            source.examine()
+        try:
+            if examine:
+                source.examine()
+        except DataError as error:
+            if wanted and self.area and all(band.auxiliary == EMPTY for band in source.bands):
+                raise self._emptiness(source) from error
+            raise
         if any(text.startswith(QUICK_LOOK) for text in source.tags.values()):
             self.warn(f"{source.name}: is a stretched picture, not data; use the GeoTIFF")
         for message in source.warnings:
             self.warn(message)
         return source
+
+    def _emptiness(self, source: Source) -> DataError:
+        """A scene misses an area that lies in its blank border, too."""
+        if self.area:
+            return MissesArea(f"{source.name}: {EMPTY} in {self.area.name}")
+        return DataError(f"{source.name}: {EMPTY} on the map")
 
     @property
     def _reads_around(self) -> bool:
@@ -288,15 +299,24 @@ class Job(Workspace[Parameters]):
 
             if isinstance(wanted, Box):
                 decimated = source and not part and grid.shape != source.grid.shape
-                writer = ClippedImage(
-                    grid, Box(0, 0, *grid.shape) if decimated else wanted, self.area, start
-                )
+                box = Box(0, 0, *grid.shape) if decimated else wanted
+                empty = self._emptiness(source) if source and self.area and not part else None
+                writer = ClippedImage(grid, box, self.area, start, empty)
             else:
                 assert source and isinstance(given, ImageFilter)
                 flatten, layers = flattened_from(self, source.name, source.tags), None
                 if given.layers and not self.images:
                     layers = functools.partial(self._file, Path(given.layers), len(LAYERS), dtype)
-                writer = MappedImage(self, wanted, grid, count, flatten, start, layers)
+                alone = grid.shape == source.grid.shape and not getattr(given, "sub_looks", None)
+                noises = {
+                    index: noise
+                    for index, band in enumerate(source.bands, 1)
+                    if alone and band.noise and (noise := band.noise.handed_over())
+                }
+                empty = self._emptiness(source)
+                writer = MappedImage(
+                    self, wanted, grid, count, flatten, noises, start, layers, empty
+                )
         self.images[writer] = lasting_tags(source.tags) if source and tags is None else tags or {}
         return writer
 

@@ -19,6 +19,7 @@ from specklekit.system.errors import DataError, UsageError
 
 _ROUND = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _MOST_DEGREES = 0.1  # a larger spacing is meant in metres
+_LARGE, _FINEST = 2.5e8, 9  # a map of more pixels may be only so many times finer than its data
 _HAIR = 1e-6  # of a pixel
 
 
@@ -79,13 +80,20 @@ def snapped(crs: CRS, extent: Bounds, spacing: float) -> Grid:
     return Grid((max(north - south, 1), max(east - west, 1)), transform, crs)
 
 
-def check_size(grid: Grid) -> Grid:
-    """Refuse a map that nobody can have meant."""
+def check_size(grid: Grid, own: float) -> Grid:
+    """Refuse a map that nobody can have meant, of data whose pixels are `own` metres apart."""
+    assert grid.transform is not None and grid.crs
     height, width = grid.shape
+    spacing = math.sqrt(abs(grid.transform.determinant)) * metres_per_unit(grid.crs)
     if max(grid.shape) > limits.SIDE or height * width > limits.MAP_PIXELS:
         raise DataError(
             f"the map would have {height:,} × {width:,} pixels, past the limit of "
             f"{limits.MAP_PIXELS:,}; choose a coarser --spacing, or a smaller --area"
+        )
+    if height * width > _LARGE and own > _FINEST * spacing:
+        raise DataError(
+            f"the map would have {height:,} × {width:,} pixels, each {own / spacing:.0f} times "
+            "finer than the data's; choose a coarser --spacing, or a smaller --area"
         )
     return grid
 

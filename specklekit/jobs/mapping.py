@@ -71,11 +71,11 @@ class MapPlan:
 
     def target(self, grid: Grid) -> Grid:
         """Return the map's grid, for a result on this one."""
-        if self._like:
-            return map_grid.check_size(self._like)
         own = max(placed(self._name, grid, "so it cannot be put on a map").spacing())
+        if self._like:
+            return map_grid.check_size(self._like, own)
         spacing = map_grid.spacing_in(self._crs, self._space.parameters.spacing, own)
-        return map_grid.check_size(map_grid.snapped(self._crs, self._bounds, spacing))
+        return map_grid.check_size(map_grid.snapped(self._crs, self._bounds, spacing), own)
 
     def warped(
         self, bands: Sequence[tuple[Band, Quantity]], grid: Grid, flatten: str | None, layers: bool

@@ -141,6 +141,16 @@ def test_a_scene_that_misses_the_area_is_skipped_and_not_opened_again(cli):
     assert [o.status for o in run_recipe("r.toml", "in", "maps")] == ["skipped", "done"]
 
 
+@pytest.mark.parametrize("command", [["despeckle"], ["detrend"], ["despeckle", "--spacing", 20]])
+def test_an_area_in_a_blank_border_is_missed_too(cli, command):
+    values = scene()
+    values[:, :100] = np.nan
+    write("in.tif", values, **PLACE)
+    bbox = "--bbox", 10.001, 44.99, 10.005, 44.995
+    outcome = cli.attempt(*command, "in.tif", "--out-dir", "out", *bbox)
+    assert outcome.status == 0 and "skipped: it has no valid pixels in --bbox" in outcome.err
+
+
 @pytest.mark.parametrize("method", ["lee", "refined-lee", "learned"])
 def test_a_region_is_that_part_of_the_whole_result(cli, method):
     write("in.tif", landscape("fields", 4, shape=(320, 320)))

@@ -209,6 +209,15 @@ def test_a_filter_on_a_map_is_the_filter_and_then_geocode(cli, ships):
     assert not cli("despeckle", *ships, "one.tif", *lee, *where, "--stac", "one.json")["warnings"]
 
 
+def test_noise_is_floored_for_decibels_only_after_the_averaging(cli, ships):
+    options = "--denoise", *AT_SEA, "--spacing", 100
+    cli("geocode", *ships, "power.tif", *options)
+    cli("geocode", *ships, "db.tif", *options, "--output-scale", "db")
+    assert np.nanmin(read("db.tif")) > -50
+    clear = (power := read("power.tif")) > 1e-4
+    np.testing.assert_allclose(read("db.tif")[clear], 10 * np.log10(power[clear]), atol=0.02)
+
+
 def tied(values, lon=10.0, lat=45.0, **more):
     """Write an image of 10 m pixels, turned by 12°, with control points."""
     turn = np.exp(1j * np.radians(12)) * 10 / 111_320
@@ -298,6 +307,7 @@ def test_a_mask_keeps_its_classes_and_a_matrix_stays_whole(cli):
         (2, ("--like", "in.tif", "--spacing", 5), "omit --crs and --spacing"),
         (1, ("--like", "in.tif"), "is not on a map"),
         (1, ("--spacing", 0.001), "past the limit"),
+        (1, ("--spacing", 0.2), "50 times finer"),
         (1, ("--stac", "item.json"), "ACQUISITION_START_TIME"),
     ],
 )

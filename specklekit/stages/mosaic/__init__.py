@@ -59,8 +59,10 @@ def run(job: Job[Mosaic]) -> list[Report]:
                 )
                 for band, scan in _frequencies(source)
             ]
-            for band, scan, line in found:
-                frequencies.setdefault(str(band.description), []).append(line)
+            labels = [str(band.description) for band, _, _ in found]
+            for number, (band, scan, line) in enumerate(found):
+                alike = labels[:number].count(label := labels[number])  # as when none is stated
+                frequencies.setdefault(f"{label} {alike + 1}" if alike else label, []).append(line)
                 if job.parameters.plot and not waterfall:
                     waterfall = _waterfall(band, scan, line)
     grid = _map(
@@ -153,6 +155,7 @@ def _map(
 ) -> Grid:
     """Return the grid round the lines' swaths, or round their courses while those are not known."""
     given, places = job.parameters, [own.places for own in courses.values()]
+    resolution = float(np.median([own.resolution for own in courses.values()]))
     if given.like:
         grid = map_grid.grid_like(Path(given.like))
     else:
@@ -167,11 +170,10 @@ def _map(
         outline = moved(frame, crs, np.concatenate(places))
         if not np.isfinite(outline).all():
             raise DataError("the map's CRS does not reach the survey; choose another --crs")
-        resolution = float(np.median([own.resolution for own in courses.values()]))
         spacing = map_grid.spacing_in(crs, given.spacing, resolution)
         grid = map_grid.snapped(crs, bounds_of(outline.real, outline.imag), spacing)
     return map_grid.check_size(
-        grid.cropped(box_of(job.area, "the survey", grid)) if job.area else grid
+        grid.cropped(box_of(job.area, "the survey", grid)) if job.area else grid, resolution
     )
 
 
