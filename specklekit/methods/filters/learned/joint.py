@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from specklekit import compiled
+from specklekit.methods.common.bilateral import smoothed_where_alike
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.methods.common.box_mean import box_mean
 from specklekit.methods.filters.learned.filter import Learned
@@ -19,7 +19,7 @@ _CELL = 4  # pixels; the sum's weights and looks are found on cells, from five b
 # The variance of a log share that is smoothed away: on flat ground at one look, and for each unit
 # of the variance of the detail that all channels have.
 _FLAT_NOISE, _DETAIL_NOISE = 0.034, 0.7
-_PASSES = (0, 2), (2, 0), (1, 0), (0, 1)  # the steps between taps, three to each side
+_STRIDE = 2
 _DOUBT, _CERTAIN = 2.9, 3.8  # deviations of the input's own shares, between which they are believed
 _UNSHARED = 0.1, 0.3  # of their detail: channels that have less in common are left apart
 
@@ -55,7 +55,7 @@ class Joint(BlockFilter):
             shares = logs - logs.mean(axis=0)
             noise, in_common = _detail(logs, _FLAT_NOISE / math.sqrt(looks))
             apart = np.maximum(1 - _ramp(in_common, *_UNSHARED), self._evident(observed, shares))
-            joint = np.exp(_smoothed(shares, noise))
+            joint = np.exp(smoothed_where_alike(shares, noise, _STRIDE))
             joint *= total / _mean_of(first.core(weights), joint)
             joint += apart * (own - joint)
             return np.where(np.isfinite(joint), joint, own)[inner]
@@ -104,50 +104,6 @@ def _detail(logs: np.ndarray, flat: float) -> tuple[np.ndarray, np.ndarray]:
         for power in (np.square(detail.mean(axis=0)), np.square(detail).mean(axis=0))
     )
     return noise, (count * common / every - 1) / (count - 1)
-
-
-def _smoothed(shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Average each pixel's shares with those nearby that are alike (Tomasi and Manduchi 1998)."""
-    missing = np.isnan(shares[0])
-    source, target = np.where(missing, np.float32(1e3), shares), np.empty_like(shares)
-    scale = np.nan_to_num(1 / (len(shares) * noise))
-    for step in _PASSES:
-        _bilateral(source, scale, *step, np.empty((2, shares.shape[2]), np.float32), target)
-        source, target = target, source
-    return np.where(missing, np.nan, source)
-
-
-@compiled.kernel
-def _bilateral(
-    source: np.ndarray, scale: np.ndarray, down: int, across: int, rows: np.ndarray, out: np.ndarray
-) -> None:
-    count, height, width = source.shape
-    one = np.float32(1)
-    for y in range(height):
-        rows[1, :] = 0
-        out[:, y, :] = 0
-        for tap in range(-3, 4):
-            other, shift = y + tap * down, tap * across
-            if other < 0 or other >= height:
-                continue
-            here, there, length = max(-shift, 0), max(shift, 0), width - abs(shift)
-            weights, total, own_scale = rows[0, here:], rows[1, here:], scale[y, here:]
-            weights[:] = 0
-            for channel in range(count):
-                a, b = source[channel, y, here:], source[channel, other, there:]
-                for x in range(length):
-                    weights[x] += (a[x] - b[x]) * (a[x] - b[x])
-            for x in range(length):
-                unlike = weights[x] * own_scale[x]
-                weights[x] = one / (one + unlike * unlike)
-                total[x] += weights[x]
-            for channel in range(count):
-                a, b = out[channel, y, here:], source[channel, other, there:]
-                for x in range(length):
-                    a[x] += weights[x] * b[x]
-        for channel in range(count):
-            for x in range(width):
-                out[channel, y, x] /= rows[1, x]
 
 
 def _mean_of(weights: np.ndarray, stack: np.ndarray) -> np.ndarray:

@@ -7,34 +7,44 @@ Under a flood, though, the mean's detail is not the date's, and would show throu
 where a date differs greatly from the mean, it is filtered on its own.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from specklekit.methods.common.bilateral import smoothed_where_alike
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.filters.learned import Learned
 from specklekit.methods.filters.window import Boxcar
 
-_MARGIN = Learned.step[0]
+_MARGIN = 2 * Learned.step[0]
 HALO = (Learned.halo[0] + _MARGIN,) * 2
 
 _CHANGE_DB = 5.0, 8.0  # between these, the date's own estimate takes over
 _WIDE = Boxcar(31)
-_NEIGHBOURHOOD = Boxcar(2 * _MARGIN + 1)
+_NEIGHBOURHOOD = Boxcar(17)
+# The network expects texture, and leaves a ripple of this variance on a ratio of one look.
+_RIPPLE = 0.01
+_STRIDE = _MARGIN // 4
 
 
 def filter_date(
     padded: np.ndarray, clean_mean: np.ndarray, origin: Pair, method: Learned
 ) -> np.ndarray:
     """Return a block of one date, given it and the despeckled mean, both with `HALO`."""
-    inner = _NEIGHBOURHOOD.core
+
+    def inner(plane: np.ndarray) -> np.ndarray:
+        return plane[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+
     ratio = np.divide(padded, clean_mean, out=np.full_like(padded, np.nan), where=clean_mean > 0)
     missing = np.isnan(method.core(ratio))
     ratio = np.where(missing, np.nan, method(ratio, (origin[0] - _MARGIN, origin[1] - _MARGIN)))
-    result = inner(ratio * method.core(clean_mean))
+    logs = np.log(np.maximum(ratio, 1e-10))
+    flat = smoothed_where_alike(logs[None], _RIPPLE / math.sqrt(method.speckle.looks), _STRIDE)[0]
+    result = inner(ratio * np.exp(flat - logs) * method.core(clean_mean))
 
-    change = abs(10 * np.log10(np.maximum(ratio, 1e-10)))
-    change = _NEIGHBOURHOOD(np.minimum(change, 2 * _CHANGE_DB[1]), (0, 0))
+    change = np.minimum(abs(logs) * (10 / math.log(10)), 2 * _CHANGE_DB[1])
+    change = inner(_NEIGHBOURHOOD.whole(change))
     share = np.clip((change - _CHANGE_DB[0]) / (_CHANGE_DB[1] - _CHANGE_DB[0]), 0, 1)
     share = np.where(inner(missing), ~np.isnan(inner(method.core(padded))), share)  # a mean of 0
     if share.any():
