@@ -36,6 +36,12 @@ def test_a_significant_change_stays_on_its_date_and_leaves_no_ghost(unchanged, s
     assert 0.6 < left / change < 1.1 and abs(ghost) < (0.25 if size[0] == size[1] else 0.35)
 
 
+def test_fine_texture_hides_no_change(unchanged):
+    rough = unchanged[1] * ground(192)[:128] ** 0.4
+    before = sk.apply(sk.DespeckleSeries(scale="intensity"), rough).values
+    assert changes.kept(rough, before, (5, 5), -6)[0] < -4
+
+
 def test_the_effective_looks_are_those_of_the_error(unchanged):
     truth, stack, by_ratio = unchanged
     flat = sk.apply(sk.DespeckleSeries(method="quegan"), stack / truth)

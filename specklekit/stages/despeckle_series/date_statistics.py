@@ -1,14 +1,17 @@
 """What is measured of each date, before the series is filtered and after."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from specklekit.engine.disk_planes import Plane
 from specklekit.image.band import Band
+from specklekit.image.boxes import Box
 from specklekit.jobs.job import Job
 from specklekit.jobs.series.scenes import forget_sample
 from specklekit.jobs.series.stack import Date
+from specklekit.methods.change.window_looks import measure_shares
 from specklekit.methods.filters.learned import beyond_training
 from specklekit.methods.filters.series import quegan, ratio
 from specklekit.methods.filters.series.alignment import ShiftFinder, fresh_variance, level_ratio
@@ -22,6 +25,8 @@ from specklekit.system.errors import DataError
 _SLIVER = 2000  # valid pixels
 _WHOLE = 0.15  # of a pixel
 _SHIFTED = 0.7  # pixels; a shift of one may be measured a little short
+_ALIKE = 1.2  # a factor in looks, within which dates have one speckle
+_TEXTURE = 1.5  # the most that it lowers the looks by; more is speckle that the dates share
 
 
 def measure_speckle(
@@ -108,7 +113,7 @@ def _against_most(shifts: Sequence[tuple[float, float] | None]) -> list:
     ]
 
 
-def compare_dates(job: Job, layers: Sequence[Layer]) -> float | None:
+def compare_dates(job: Job[DespeckleSeries], layers: Sequence[Layer]) -> float | None:
     """Give each date its gain against the others, and warn of those that seem shifted.
 
     Returns the variance of the speckle that is new on each date, if that can be measured.
@@ -141,8 +146,26 @@ def compare_dates(job: Job, layers: Sequence[Layer]) -> float | None:
                 f"{layer.stored.name}: seems shifted against the other dates by {rows:+.1f} rows "
                 f"and {columns:+.1f} columns, which blurs them all; --align removes that"
             )
+    given = job.parameters
+    if given.method == "ratio" and not (given.looks or given.correlation):
+        _find_pure_speckle(layers, central, boxes)
     measured = [variance for variance in variances if variance is not None]
     return float(np.mean(measured)) if measured else None
+
+
+def _find_pure_speckle(layers: Sequence[Layer], central: Layer, boxes: Sequence[Box]) -> None:
+    """On one date, fine texture passes for speckle, and that would hide half the small changes."""
+    alike = [
+        layer
+        for layer in layers
+        if 1 / _ALIKE < layer.speckle.looks / central.speckle.looks < _ALIKE
+    ]
+    some = alike[:: 1 + len(alike) // 4]
+    if shares := measure_shares([np.array([layer.read(box) for layer in some]) for box in boxes]):
+        for layer in alike:
+            own = layer.speckle
+            pure = replace(shares.speckle, looks=min(shares.speckle.looks, _TEXTURE * own.looks))
+            layer.pure_speckle = max(own, pure, key=lambda speckle: speckle.looks_of_window(7))
 
 
 def report_looks(

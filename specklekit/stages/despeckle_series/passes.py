@@ -178,7 +178,7 @@ def _with_changes(layer: Layer, result: Plane, clean: Plane, box: Box, level: fl
     wider = box.grown((significant_changes.REACH,) * 2)
     estimate = _restored(result, layer.read, wider, level)
     planes = layer.read(wider), estimate, clean.read(wider, "stored")
-    factor = significant_changes.change_factor(*planes, layer.speckle)
+    factor = significant_changes.change_factor(*planes, layer.pure_speckle or layer.speckle)
     return (estimate if factor is None else estimate * factor)[box.within(wider)]
 
 

@@ -33,6 +33,8 @@ class Layer:
     prepared: Prepared
     place: Box
     speckle: Speckle = field(default_factory=lambda: Speckle(1.0))
+    #: Its speckle without the ground's fine texture, if the other dates tell the two apart.
+    pure_speckle: Speckle | None = None
     gain: float = 1.0  # its level against the series'
 
     def read(self, box: Box) -> np.ndarray:

@@ -22,12 +22,12 @@ _DIRECTIONS, _HALF_LENGTH = 16, 12
 _THRESHOLDS = (4.75, 4.6, 4.4, 4.2, 4.0) + (5.1,) * _DIRECTIONS
 _DOUBT, _CERTAIN = 0.95, 1.03  # times a threshold, between which a change comes back
 _ENDS = 0.45  # of a line's level, which both its ends must have: else it only crosses a patch
-_SHARP = 4.5  # a region is outlined at the finest scale at which it stands this far out
+_SHARP = 3.5  # a region is outlined at the finest scale at which it stands this far out
 _RADIUS = 16  # of a region
 _APART = 3  # peaks within this of a higher one are part of it
 _SEEN = 14  # the reach of a test
 _AROUND = Boxcar(41)
-_OUTLINE = 0.4  # of a change's level
+_OUTLINE = 0.45  # of a change's level
 _CHANCE = 6.0  # variances of a region's mean: a result that is this near to it stays as it is
 _BRIGHTEST = 30.0  # of a ratio: the network keeps what is brighter anyway
 
