@@ -55,6 +55,8 @@ class _Sample:
             return False  # speckle that still grows with the level: a tone-mapped picture
         if shape.growth > 1.3 and self.leans(1, 0.05):
             return False  # the calmest ground is darker and smoother than speckle: water, say
+        if shape.bright_contrast > 0.27 and shape.bright_skewness > 0.15:
+            return False  # no stretch of dB leaves its bright ground so rough, with a bright tail
         limit = 2 * shape.intensity_power - 0.05
         return shape.power - 2 * shape.power_error > limit or shape.growth < 0.3
 

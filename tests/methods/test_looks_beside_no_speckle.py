@@ -63,6 +63,29 @@ def test_a_sweep_of_mixed_scenes(seeds):
     assert len(missed) < 0.01 * len(seeds) and max(errors.values()) < 1, missed
 
 
+def fading_line(looks, floor, seed):
+    """Return 8-bit side-scan whose echo fades from 90 counts to 7, beside a quiet water column."""
+    random, reach = np.random.default_rng(seed), np.linspace(0, 1, 512)
+    echo = 90 * np.exp(-2.5 * reach) * np.sqrt(speckle(SHAPE, looks, seed))
+    image = np.hstack([random.normal(12, 1.5, (384, 160)), floor(echo, 7)])
+    return np.rint(image).clip(0, 255).astype("u1")
+
+
+@pytest.mark.parametrize("floor", [np.hypot, np.maximum])
+@pytest.mark.parametrize("looks", [1, 1.6])
+def test_an_echo_that_fades_into_the_floor_keeps_its_looks(cli, looks, floor):
+    report = cli("info", write("in.tif", fading_line(looks, floor, 3)))
+    assert report["bands"][0]["looks"] == pytest.approx(looks, rel=0.2)
+    assert not any("like dB" in warning for warning in report["warnings"])
+
+
+def test_a_wide_water_column_on_an_offset_is_no_rival():
+    image = 60 * np.sqrt(speckle(SHAPE, 1.6))
+    image[:, :300] = 10 + 4 * np.sqrt(speckle((384, 300), 1, 1))
+    found = measure_speckle([np.square(image, dtype=np.float32)])
+    assert found.looks == pytest.approx(1.6, rel=0.05) and not found.rival
+
+
 def halves(cli, left, right, split):
     image = np.where(np.arange(512) < split, speckle(SHAPE, left), speckle(SHAPE, right, 1))
     report = cli("despeckle", write("in.tif", image), "out.tif", "--scale", "intensity")

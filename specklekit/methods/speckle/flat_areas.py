@@ -28,6 +28,7 @@ _CLIPPED = 0.02  # the share of a patch that may lie at the scene's greatest val
 _PILED = 0.06
 _LEAST_LEFT = 0.1  # of the patches; if nearly all pile up, the rest are not typical
 _AGREEING = 0.15  # patches within this of one logarithm of roughness differ by chance
+_DARKER = 0.7  # of the patches
 _HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
 
 
@@ -87,19 +88,30 @@ class Roughness:
 
     def without_smoother(self, than: float, side: int) -> tuple["Roughness", float]:
         """Return the cells outside the patches that are clearly smoother, and the share lost."""
-        rest = copy.copy(self)
-        rest._cells = [cells.copy() for cells in self._cells]
+        smooth = []
         for span in (side // CELL, side // CELL // 2):
             places, mean, _ = self._sound(span)
-            covered = self._covered(places[mean < than * math.exp(-1.2 / span)], span)
-            for cells, smooth in zip(rest._cells, covered, strict=True):
-                cells[2, smooth[: cells.shape[1], : cells.shape[2]]] = 0
+            smooth.append(self._covered(places[mean < than * math.exp(-1.2 / span)], span))
+        return self._without(smooth[0] | smooth[1])
+
+    def brighter(self, side: int) -> tuple["Roughness", float]:
+        """Return the cells of the brighter patches, and the share lost."""
+        places, (_, _, valid, _, _, level) = self._patches(span := side // CELL)
+        places, level = places[valid >= 0.9], level[valid >= 0.9]
+        bright = level >= (np.quantile(level, _DARKER) if len(level) else 0)
+        return self._without(~self._covered(places[bright], span))
+
+    def _without(self, unwanted: np.ndarray) -> tuple["Roughness", float]:
+        rest = copy.copy(self)
+        rest._cells = [cells.copy() for cells in self._cells]
+        for cells, own in zip(rest._cells, unwanted, strict=True):
+            cells[2, own[: cells.shape[1], : cells.shape[2]]] = 0
         rest._valid = sum(float(cells[2].sum()) for cells in rest._cells)
-        return rest, 1 - rest._valid / self._valid
+        return rest, 1 - rest._valid / (self._valid or 1)
 
     def _sound(self, span: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the patches that may hold speckle, with their roughness and its mean square."""
-        places, (mean, square, valid, clipped, piled) = self._patches(span)
+        places, (mean, square, valid, clipped, piled, _) = self._patches(span)
         usable = (valid >= 0.9) & (mean > 1e-12)
         if (spread := usable & (piled <= _PILED)).sum() > _LEAST_LEFT * usable.sum():
             usable = spread
@@ -114,13 +126,13 @@ class Roughness:
 
     def _patches(self, span: int) -> tuple[np.ndarray, np.ndarray]:
         """Return each patch's place in cells, and the means of its cells' statistics."""
-        places, means = [np.empty((0, 3), int)], [np.empty((5, 0))]
+        places, means = [np.empty((0, 3), int)], [np.empty((6, 0))]
         for number, cells in enumerate(self._cells):
             down, across = (size - span + 1 for size in cells.shape[1:])
             if min(down, across) > 0:
                 rows = sum(cells[:, i : i + down] for i in range(span))
                 sums = sum(np.asarray(rows)[:, :, j : j + across] for j in range(span))
-                means.append(np.reshape(sums, (5, -1)) / span**2)
+                means.append(np.reshape(sums, (6, -1)) / span**2)
                 places.append(
                     np.indices((1, down, across)).reshape(3, -1).T + np.array([number, 0, 0])
                 )
@@ -135,11 +147,11 @@ class Roughness:
 
 
 def _cell_statistics(tile: np.ndarray, top: float) -> np.ndarray:
-    """Return each cell's roughness, its square, and the shares valid, clipped and piled up."""
+    """Return each cell's roughness, its square, the shares valid, clipped and piled, and level."""
     down, across = (size // CELL for size in tile.shape)
     tile = tile[: down * CELL, : across * CELL]
     if not tile.size:
-        return np.zeros((5, down, across))
+        return np.zeros((6, down, across))
 
     def cell_sums(values: np.ndarray) -> np.ndarray:
         rows = values.reshape(down, CELL, -1).sum(axis=1, dtype=np.float32)
@@ -157,7 +169,8 @@ def _cell_statistics(tile: np.ndarray, top: float) -> np.ndarray:
     for choose in (np.fmin, np.fmax):
         extreme = choose.reduce(choose.reduce(cells, axis=1), axis=2).repeat(CELL, axis=1)
         piled += cell_sums(cells.reshape(down, CELL, -1) == extreme[:, None]) - 1
-    return np.array([roughness, roughness**2, valid, clipped, piled / CELL**2])
+    level = np.log(np.fmax(cell_sums(np.fmax(tile, 0)), 1e-30))
+    return np.array([roughness, roughness**2, valid, clipped, piled / CELL**2, level])
 
 
 def _lowest_cluster(values: np.ndarray, sigma: float, least: float) -> np.ndarray:

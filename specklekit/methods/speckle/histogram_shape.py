@@ -38,6 +38,8 @@ class Shape:
     growth
         The power of the level with which the spread grows: 1 where speckle multiplies, and 0 where
         it adds. It is NaN if the scene has only one level.
+    bright_contrast, bright_skewness
+        Those of the brighter half of all the windows, calm or not.
     """
 
     spread: float
@@ -48,6 +50,8 @@ class Shape:
     power_error: float
     correlation: float
     growth: float
+    bright_contrast: float
+    bright_skewness: float
 
     @property
     def intensity_power(self) -> float:
@@ -92,6 +96,7 @@ def measure_shape(tiles: Sequence[np.ndarray]) -> Shape | None:
     squares = flat.reshape(_SIDE, _SIDE, -1)
     differences = (np.diff(squares, axis=axis) for axis in (0, 1))
     steps = sum(np.einsum("ijk,ijk->k", d, d) for d in differences) / (2 * _SIDE * (_SIDE - 1))
+    bright = np.flatnonzero(level >= np.median(level))[:: 1 + len(level) // 2000]
     return Shape(
         float(np.median(spread[calm])),
         contrast,
@@ -101,6 +106,8 @@ def measure_shape(tiles: Sequence[np.ndarray]) -> Shape | None:
         power_error,
         1 - float(np.median(steps / spread**2)) / 2,
         growth,
+        float(np.median(spread[bright] / np.maximum(abs(level[bright]), 1e-30))),
+        float(np.median(_skewness(flat.take(bright, axis=1)))),
     )
 
 

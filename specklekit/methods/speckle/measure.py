@@ -34,6 +34,9 @@ _BUILT_UP, _ALIKE = 0.7, 0.8  # that of a town, and the share of it that is then
 _FEW = 6.0  # looks; fine texture can pass for more, since it need not be skewed then
 _SMOOTHED = 0.2  # more correlation between neighbours
 _EVEN = 0.79  # the share of the rougher ground that is flat, if that is speckle alone
+_FLOORED = 0.2  # the skewness of ground that may have lost its dark tail
+_SEABED = 0.45  # and the most that a rough seabed has
+_SKEWED_PIXELS = 1 << 16  # measure it to about 0.01
 _LARGE = 0.2  # of an image
 
 
@@ -45,7 +48,8 @@ def measure_speckle(tiles: Sequence[np.ndarray], looks: float | None = None) -> 
     lower the looks, so smaller patches are believed where they find clearly more.
 
     A smooth part that is no speckle would raise them. So it gives way to a larger part that agrees
-    on far fewer looks, or to any such part if it has been smoothed.
+    on far fewer looks, to any such part if it has been smoothed, and to the bright ground if it
+    rests on a floor.
 
     With `looks`, only the correlation is measured; it is taken as none where it cannot be.
     """
@@ -58,7 +62,7 @@ def measure_speckle(tiles: Sequence[np.ndarray], looks: float | None = None) -> 
             f"{CELL} valid pixels that vary; give --looks"
         )
     if found.support < _MOSTLY:
-        found = _outvoted(found, tiles, roughness)
+        found = _clear_of_floor(_outvoted(found, tiles, roughness), tiles, roughness)
     return replace(found, looks=looks or found.looks)
 
 
@@ -86,8 +90,8 @@ def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness
     agreed = common.share > _AGREED and (
         smooth.looks > _DISAGREEING * rough.looks or level > _FAR_ROUGHER * least
     )
-    smoothed = np.subtract(smooth.neighbour_correlation, rough.neighbour_correlation) > _SMOOTHED
-    if agreed and smoothed.all():
+    smoothed = np.subtract(smooth.neighbour_correlation, rough.neighbour_correlation)
+    if agreed and (smoothed.min() > _SMOOTHED or smoothed.max() > 2 * _SMOOTHED):
         return rough
     # Between a lake and a town there are fields of every roughness. Beside what is no speckle,
     # there is only its rim.
@@ -97,17 +101,45 @@ def _outvoted(smooth: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness
     stark = abrupt and 2 * rough.looks < _FEW and smooth.looks > _DISAGREEING**2 * rough.looks
     if not (plain or stark):
         return smooth
+    if smooth.skewness > max(skewness, _FLOORED):
+        return rough  # the smooth part rests on an offset, and is no rival
     if smooth.support > 1 - lost:
         return replace(smooth, rival=(rough.looks, 1 - lost))
     return replace(rough, rival=(smooth.looks, smooth.support) if smooth.support > _LARGE else None)
 
 
+def _clear_of_floor(found: Speckle, tiles: Sequence[np.ndarray], roughness: Roughness) -> Speckle:
+    """Take the bright ground instead, where the echo fades into a recorder's floor or offset.
+
+    Such ground has every degree of smoothness, so no part of it can be outvoted. But it lacks the
+    dark tail of speckle, and that skews it more than the bright ground. A lake is skewed less.
+    """
+    floored = found.skewness > _FLOORED
+    if not (floored or found.looks > _FEW):
+        return found
+    rest, lost = roughness.brighter(_SIDE)
+    if not (bright := _of_flattest(tiles, rest)):
+        return found
+    if bright.support < _MOSTLY:
+        bright = _outvoted(bright, tiles, rest)
+    floored &= bright.skewness < found.skewness and found.looks > 1.15 * bright.looks
+    stark = 2 * bright.looks < _FEW and found.looks > _DISAGREEING**2 * bright.looks
+    if bright.pixels < 2 * _ENOUGH or not (floored or (stark and bright.skewness < _SEABED)):
+        return found
+    rival = found.rival if found.rival and found.rival[0] > found.looks else None
+    return replace(bright, support=bright.support * (1 - lost), rival=rival)
+
+
 def _skewness(patches: np.ndarray) -> float:
     """Return that of the cube root within cells, which is 0 for speckle of any looks."""
     cells = cut_patches(np.cbrt(np.concatenate(patches), dtype=float), CELL).reshape(-1, CELL**2)
-    cells -= cells.mean(axis=1, keepdims=True)
+    cells = cells - cells.mean(axis=1, keepdims=True)
     cells = cells[cells.std(axis=1) > 0]  # which one with a missing pixel is not
-    return float(np.median((cells**3).mean(axis=1) / cells.std(axis=1) ** 3)) if len(cells) else 1
+    return (
+        float(np.median((cells * cells * cells).mean(axis=1) / cells.std(axis=1) ** 3))
+        if len(cells)
+        else 1
+    )
 
 
 def _of_flattest(tiles: Sequence[np.ndarray], roughness: Roughness) -> Speckle | None:
@@ -161,7 +193,9 @@ def _measure(tiles: Sequence[np.ndarray], flat: FlatPatches) -> Speckle | None:
     if scene > _UNEVEN or (looks < _HEAVY_TAILED and textured):
         steady = looks_from_log_variance(_log_floor(relative[calm], taper, averages, low).variance)
         looks = min(max(looks, steady), 1.1 * steady)
-    return Speckle(looks, *_correlations(floor, overlap), flat.share, flat.pixels)
+    skewness = _skewness(flat.cut(tiles, _SKEWED_PIXELS // side**2))
+    correlations = _correlations(floor, overlap)
+    return Speckle(looks, *correlations, flat.share, flat.pixels, skewness=skewness)
 
 
 def _log_floor(relative: np.ndarray, taper: np.ndarray, averages: float, low: np.ndarray) -> Floor:

@@ -21,6 +21,8 @@ class Speckle:
         Of measured speckle: the share of the sample, and the pixels, that it was measured on.
     rival
         The very different looks of another large part of the image, and that part's share.
+    skewness
+        Of the cube root of the ground that it was measured on. Speckle alone has next to none.
     """
 
     looks: float
@@ -29,6 +31,7 @@ class Speckle:
     support: float = field(default=0.0, compare=False)
     pixels: int = field(default=0, compare=False)
     rival: tuple[float, float] | None = field(default=None, compare=False)
+    skewness: float = field(default=0.0, compare=False)
 
     @classmethod
     def with_neighbours(cls, looks: float, rows: float, columns: float) -> "Speckle":
