@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from specklekit.batch.state.run_log import STATE_FOLDER, receipt_of
-from specklekit.io.gdal.paths import is_zarr
+from specklekit.io.gdal.paths import is_zarr, unreadable_format
 from specklekit.io.products import is_product
 from specklekit.parameters.base import GEOTIFF
 
@@ -21,23 +21,16 @@ log = logging.getLogger(__name__)
 #: What counts as a scene in a folder.
 Search = Literal["images", "products", "both"]
 
-_OTHER_IMAGES: tuple[str, ...] = (
-    ".nc",
-    ".h5",
-    ".hdf5",
-    ".jp2",
-    ".ntf",
-    ".nitf",
-    ".vrt",
-    ".tar",
-    ".tgz",
-)
-_OTHER_IMAGES += (".n1", ".e1", ".e2", ".jsf", ".sdf")
+_OTHER_IMAGES: tuple[str, ...] = (".nc", ".nc4", ".h5", ".hdf5", ".hdf", ".jp2", ".ntf", ".nitf")
+_OTHER_IMAGES += (".vrt", ".tar", ".tgz", ".tar.gz", ".tif.gz", ".tiff.gz", ".gtiff", ".dim")
+_OTHER_IMAGES += (".n1", ".e1", ".e2", ".img", ".cos", ".slc", ".rslc", ".mli", ".pix", ".ers")
 _COMPANION = re.compile(
-    r"(?i)(?:^|[_.-])(?:dem|dsm|elevation|(?:inc|ls)_map|area|rgb|lia|number_of_looks|rtc_anf\w*"
-    r"|(?:(?:projected|local|ellipsoid)_?)*inc(?:idence)?_?angle\w*"
-    r"|(?:layover_?shadow_?|data_?)?mask)$"
+    r"(?i)(?:^|[_.-])(?:dem|dsm|elevation|(?:inc|ls)_map|lia|linci|number_of_looks|rtc_anf\w*"
+    r"|(?:(?:projected|local|ellipsoid)_?)*inc(?:idence|ident)?_?angle\w*|scattering_?area"
+    r"|gamma_?sigma_?ratio|(?:layover_?shadow_?|data_?)?mask|(?P<vague>area|angle|date|rgb))"
+    r"(?:_[FU]\w\w[DQ][AD][RL])?$"  # JAXA's mosaics end with their mode
 )
+_POLARISED = re.compile(r"(?i)(?<![a-z])[hv]{2}(?![a-z])")
 _UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".incomplete", ".tmp")
 
 
@@ -81,11 +74,13 @@ def companions(inputs: list[Input]) -> dict[Input, Skipped]:
     """Return the DEMs, angles and masks that terrain-correction services put beside backscatter."""
     found = {input: _COMPANION.search(input.stem) for input in inputs}
     scenes = sorted(str(input.path) for input, match in found.items() if not match)
+    polarised = [name for name in scenes if _POLARISED.search(Path(name).stem)]
     skipped = {}
     for input, match in found.items():
         if match:
             start = str(input.path.parent / f"{input.stem[: match.start()]}*")[:-1]
-            if any(name.startswith(start) for name in scenes[bisect.bisect(scenes, start) :][:1]):
+            beside = polarised if match["vague"] else scenes  # bay_area.tif may well be a scene
+            if any(name.startswith(start) for name in beside[bisect.bisect(beside, start) :][:1]):
                 reason = "is named like a DEM, an angle or a mask; name it alone to process it"
                 skipped[input] = Skipped(input.path, reason, expected=True)
     return skipped
@@ -104,7 +99,13 @@ def _searched(top: Path, out_dir: Path, search: Search) -> Iterator[Input | Skip
             inner.remove(store)
             yield Skipped(store, "is not searched for; name Zarr stores with a pattern")
         unpacked = {_stem(f): f for f in inner if search != "images" and is_product(f)}
-        folders[:] = [folder.name for folder in inner if folder not in unpacked.values()]
+        inner = [folder for folder in inner if folder not in unpacked.values()]
+        for link in filter(Path.is_symlink, inner):
+            if not (link.resolve().is_relative_to(top) or link.resolve() == out_dir):
+                yield Skipped(link, "is a link to a folder, which is searched only if it is named")
+        # SNAP's .dim file speaks for the pixels in its folder.
+        owned = {Path(parent, name).with_suffix(".data") for name in files if name.endswith(".dim")}
+        folders[:] = [f.name for f in inner if f not in owned]
         found = []
         for file in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
             if not (item := _judged(file, search)):
@@ -128,21 +129,19 @@ def _judged(file: Path, search: Search) -> Input | Skipped | None:
             return Skipped(file, "is a plain image, and this run takes only products")
         return scene_of(file)
     if suffix in _UNFINISHED:
-        looks_like_one = Path(file.stem).suffix.lower() in (
-            *GEOTIFF,
-            *_OTHER_IMAGES,
-            ".zip",
-            ".xtf",
-        )
+        looks_like_one = file.stem.lower().endswith((*GEOTIFF, *_OTHER_IMAGES, ".zip", ".xtf"))
         return Skipped(file, "has not finished downloading") if looks_like_one else None
     # A zip that was cut short may have been any product, so it must fail as one.
     if is_product(file) or (suffix == ".zip" and not zipfile.is_zipfile(file)):
         if search == "images":
             return Skipped(file, "is a product; name it, or give calibrate in the recipe's [input]")
         return scene_of(file)
-    if suffix in _OTHER_IMAGES or (suffix == ".zip" and _holds_images(file)):
+    names = [m.filename for m in _members(file)] if suffix == ".zip" else [file.name]
+    if any(name.lower().endswith((*GEOTIFF, *_OTHER_IMAGES)) for name in names):
         return Skipped(file, f"is not searched for; name such files with a pattern, as '*{suffix}'")
-    return None
+    # The images that an XML file describes are judged by themselves.
+    product = suffix != ".xml" and unreadable_format(names)
+    return Skipped(file, product) if product else None
 
 
 def _members(path: Path) -> list[zipfile.ZipInfo]:
@@ -152,10 +151,6 @@ def _members(path: Path) -> list[zipfile.ZipInfo]:
     ):
         return [member for member in file.infolist() if not member.is_dir()]
     return []
-
-
-def _holds_images(path: Path) -> bool:
-    return any(m.filename.lower().endswith((*GEOTIFF, *_OTHER_IMAGES)) for m in _members(path))
 
 
 def _is_unpacked_whole(archive: Path, folder: Path) -> bool:

@@ -89,6 +89,25 @@ def test_all_that_looks_like_a_scene_is_counted(cli):
     assert "notes" not in outcome.err and results() == ["S1A_whole"]
 
 
+def test_what_is_not_searched_or_cannot_be_read_is_named(cli):
+    scene("in/plain.tif"), scene("far/away.tif")
+    Path("in/linked").symlink_to("../far")
+    Path("in/latest").symlink_to(".")
+    Path("in/half.data").mkdir()
+    others = "a.tif.gz", "b.tar.gz", "IMG-HH-ALOS2", "line.jsf", "half.data/Sigma0_VV.img"
+    for name in (*others, "notes.txt.gz"):
+        Path("in", name).write_bytes(b"data")
+    with zipfile.ZipFile("in/alos.zip", "w") as zipped:
+        zipped.write("in/IMG-HH-ALOS2")
+    *lines, closing = cli.attempt("info", "in", "--out-dir", "out", "--dry-run").out.splitlines()
+    reasons = {
+        Path(a).name: b for a, _, b in (line.partition(": skipped: ") for line in lines) if b
+    }
+    assert set(reasons) == {"linked", "alos.zip", *(Path(name).name for name in others)}
+    assert "ALOS-2" in reasons["alos.zip"] and "XTF" in reasons["line.jsf"]
+    assert closing == "1 to process, 0 up to date, 7 skipped"
+
+
 def test_scenes_beside_their_results_stay_scenes(cli):
     scene("in/may/a.tif"), scene("in/june/b.tif")
     for command in ("detrend", "despeckle"):

@@ -25,12 +25,31 @@ COUNTS = (300 * np.sqrt(scene())).astype("u2")
 
 @pytest.mark.parametrize(
     ("driver", "name"),
-    [("Zarr", "a.zarr"), ("GPKG", "a.gpkg"), ("RRASTER", "a.grd"), ("AAIGrid", "a.asc")],
+    [
+        ("Zarr", "a.zarr"),
+        ("GPKG", "a.gpkg"),
+        ("RRASTER", "a.grd"),
+        ("AAIGrid", "a.asc"),
+        ("ERS", "a.ers"),
+        ("PCIDSK", "a.pix"),
+        ("ELAS", "a.elas"),
+        ("FIT", "a.fit"),
+    ],
 )
 def test_a_local_file_needs_no_option(cli, driver, name):
     rasterio.shutil.copy(write("in.tif", scene(), **PLACE), name, driver=driver)
     assert cli("multilook", name, "out.tif", "--spatial", "1x1")["warnings"] == []
     np.testing.assert_allclose(read("out.tif"), scene(), rtol=1e-6)
+
+
+def test_a_header_that_leads_to_another_file_is_not_followed(cli):
+    rasterio.shutil.copy(write("in.tif", scene(), **PLACE), "a.ers", driver="ERS")
+    header = Path("a.ers").read_text()
+    for line in ("DataSetType = Translated", 'DataFile = "../a"'):
+        Path("a.ers").write_text(header.replace("Begin", f"Begin\n{line}", 1))
+        assert "--allow-network" in cli.fails(1, "info", "a.ers")
+    rasterio.shutil.copy("in.tif", "a.pix", driver="PCIDSK", interleaving="FILE")
+    assert "--allow-network" in cli.fails(1, "info", "a.pix")
 
 
 def test_an_envisat_product_is_read_unless_it_is_cut(cli):
@@ -97,8 +116,8 @@ def test_control_points_in_a_narrow_strip(cli, track):
 @pytest.mark.parametrize("inputs", ["rtc", "rtc/*.tif"])
 def test_what_lies_beside_terrain_corrected_backscatter_is_no_scene(cli, in_process, inputs):
     Path("rtc").mkdir()
-    others = "dem", "inc_map", "ls_map", "area", "mask", "localIncidenceAngle"
-    for name in (*(f"S1A_RTC30_{end}" for end in ("VV", "VH", *others)), "study_area"):
+    others = "dem", "inc_map", "ls_map", "area", "mask_F02DAR", "localIncidenceAngle", "ANGLE"
+    for name in (*(f"S1A_RTC30_{end}" for end in ("VV", "VH", *others)), "bay_area", "bay_north"):
         write(f"rtc/{name}.tif", speckle((40, 40), 4))
     said = cli.attempt("despeckle", inputs, "--out-dir", "out", "-v").err
-    assert "3 done, 0 up to date, 0 failed, 6 skipped" in said and "warning" not in said
+    assert "4 done, 0 up to date, 0 failed, 7 skipped" in said and "warning" not in said

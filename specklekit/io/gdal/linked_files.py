@@ -17,23 +17,15 @@ from specklekit.system.host import ignoring
 
 # Drivers that read the file they are given and follow no address inside it.
 _LOCAL_DRIVERS = ["GTiff", "ENVI", "EHdr", "ISCE", "netCDF", "HDF5", "HDF5Image", "PNG", "JPEG"]
-_LOCAL_DRIVERS += [
-    "JP2OpenJPEG",
-    "BMP",
-    "GIF",
-    "PNM",
-    "HFA",
-    "NITF",
-    "Zarr",
-    "GRIB",
-    "GPKG",
-    "WEBP",
-]
+_LOCAL_DRIVERS += ["JP2OpenJPEG", "BMP", "GIF", "PNM", "HFA", "NITF", "Zarr", "GRIB", "GPKG"]
+_LOCAL_DRIVERS += ["WEBP", "SGI", "XPM", "TGA", "R", "HF2", "ZMap", "USGSDEM", "GXF", "RMF", "FITS"]
 _LOCAL_DRIVERS += ["AAIGrid", "XYZ", "GSAG", "GSBG", "GS7BG", "SAGA", "PCRaster", "DTED", "SRTMHGT"]
 # These too. They read raw rows, and past the end of a file give zeros unless they go row by row.
 _RAW_DRIVERS = ["ESAT", "JAXAPALSAR", "SAR_CEOS", "CEOS", "COSAR", "AirSAR", "GFF", "COASP", "CPG"]
 _RAW_DRIVERS += ["ROI_PAC", "PAux", "MFF", "GenBin", "LAN", "KRO", "RST", "RRASTER", "VICAR", "BT"]
-_RAW_DRIVERS += ["GTX"]
+_RAW_DRIVERS += ["GTX", "ELAS", "FIT", "SIGDEM", "NWT_GRD", "BYN", "GSC"]
+_HEADER_BYTES = 2 << 20
+_INTERNAL = re.compile(rb"(/SIS=\d+|<unin?i?tialized>)? *")
 _VRT_DEPTH = 16
 _VRT_BYTES = 64 << 20
 
@@ -54,7 +46,7 @@ class References:
             raise DataError(f"{self._top}: its VRT files nest more than {_VRT_DEPTH} deep")
         self.files.add(location.path)
         head = b"" if location.part else location.read(1024).split(b"\0")[0]
-        drivers: list[str] | None = _LOCAL_DRIVERS + _RAW_DRIVERS
+        drivers: list[str] | None = _self_contained(location, head) or _LOCAL_DRIVERS + _RAW_DRIVERS
         # GDAL opens these with any driver, so each must prove to be a plain file first.
         others = location.sidecars(".msk", ".ovr")
         if location.path.is_dir():
@@ -124,6 +116,22 @@ class References:
         return f"{self._top}: its source {source.member or source.path.name}"
 
 
+def _self_contained(location: Location, head: bytes) -> list[str]:
+    """Return the driver of a format that may name any other file, if this one names none."""
+    if head.lstrip().startswith(b"DatasetHeader"):
+        text = location.read(_HEADER_BYTES)
+        if len(text) < _HEADER_BYTES and not re.search(rb"(?i)translated|datafile|\\", text):
+            return ["ERS"]
+    elif head.startswith(b"PCIDSK  ") and head[336:352].strip().isdigit():
+        # A header of 1024 bytes for each channel has room for the name of its file.
+        start, count = 512 * (int(head[336:352]) - 1), _whole(head[376:384].decode("latin-1"), 0)
+        text = location.read(_HEADER_BYTES)[max(start, 0) :]
+        names = (text[1024 * n + 64 : 1024 * n + 128] for n in range(count))
+        if count and all(len(name) == 64 and _INTERNAL.fullmatch(name) for name in names):
+            return ["PCIDSK"]
+    return []
+
+
 def check_length(name: str, location: Location, dataset: DatasetReader) -> None:
     """GDAL reads zeros, without an error, past the end of a raw or classic NetCDF file."""
     if dataset.driver == "netCDF" and not location.archive:
@@ -136,7 +144,7 @@ def check_length(name: str, location: Location, dataset: DatasetReader) -> None:
         whole = location.size - _whole(header.get("header_offset"), 0) >= needed
         whole |= header.get("file_compression", "0") != "0"
         whole |= "NBITS" in dataset.tags(1, ns="IMAGE_STRUCTURE")
-    elif dataset.driver in _RAW_DRIVERS:
+    elif dataset.driver in (*_RAW_DRIVERS, "ERS", "PCIDSK"):
         with rasterio.Env(GDAL_ONE_BIG_READ="NO"):
             for row in (0, dataset.height - 1):  # a few formats store the last row first
                 try:

@@ -22,7 +22,8 @@ from specklekit.system.host import SharedChange, ignoring
 
 _BLOCK_BYTES = 2 << 30
 _RAW = (".mli", ".rmli", ".slc", ".rslc", ".mlc", ".grd", ".bin", ".raw", ".dat", ".img", ".flt")
-_DESCRIPTIONS = (".xml", ".json", ".ers", ".til", ".mrf", ".lbl", ".cub", ".pix", ".dim", ".gti")
+_DESCRIPTIONS: tuple[str, ...] = (".xml", ".json", ".ers", ".til", ".mrf", ".lbl", ".cub")
+_DESCRIPTIONS += (".pix", ".dim", ".gti", ".mpr", ".mbtiles", ".bag")
 
 
 def gdal_environment(allow_network: bool) -> rasterio.Env:
@@ -132,14 +133,15 @@ def _explain(name: str, location: Location, allow_network: bool) -> None:
             )
     if product := unreadable_format([location.member or location.path.name]):
         raise DataError(f"{name}: {product}")
-    if driver and not location.part and not location.archive:
+    described = location.path.suffix.lower() in _DESCRIPTIONS and not allow_network
+    if driver and not (location.part or location.archive or described):
         raise DataError(f"{name}: is truncated or damaged: it is no whole {driver} file")
     if location.path.suffix.lower() in _RAW and not location.archive:
         raise DataError(
             f"{name}: cannot be read as an image; if it is raw pixels, put an ENVI header "
             f"({location.path.name}.hdr) or GAMMA's {location.path.name}.par beside it"
         )
-    if location.path.suffix.lower() in _DESCRIPTIONS and not allow_network:
+    if described:
         raise DataError(
             f"{name}: cannot be read as an image; if it describes other files, which may lie "
             "anywhere, --allow-network lets GDAL follow it"
