@@ -12,7 +12,7 @@ from specklekit.image.views import Lifted
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
 from specklekit.jobs.series import stack as stacks
-from specklekit.jobs.series.dates import inputs_in_order
+from specklekit.jobs.series.dates import FILTERS, inputs_in_order
 from specklekit.jobs.series.scenes import Scenes, check_overlap, forget_sample
 from specklekit.jobs.series.stack import Date, Stack
 from specklekit.methods.change import omnibus
@@ -23,7 +23,6 @@ from specklekit.methods.speckle.model import Speckle
 from specklekit.parameters.change import Change
 from specklekit.system.errors import DataError
 
-_FILTERS = ("despeckle", "despeckle-series", "bkf", "wiener2d", "wiener3")
 _GROUP, _TILE, _TILES = 24, 128, 25  # dates that are measured together, and their sample
 _UNLIKE = 1.2  # a date's variance over the usual, within which it may be chance
 _SAME_MOMENT = 3600  # seconds; the files of one pass's polarisations may differ a little
@@ -112,7 +111,7 @@ def _stack(job: Job[Change]) -> Stack:
             {job.source.name: job.source.tags.get("SPECKLEKIT_COMMAND")},
         )
     stacks.check_length(stack, next(iter(makers)), "to be compared with")
-    if name := next((name for name, maker in makers.items() if maker in _FILTERS), None):
+    if name := next((name for name, maker in makers.items() if maker in FILTERS), None):
         job.warn(
             f"{name}: has been filtered, which adds many false alarms; test the unfiltered dates"
         )

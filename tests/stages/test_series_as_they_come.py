@@ -193,6 +193,18 @@ def test_a_window_grows_by_one_date_and_resumes(cli, monkeypatch, method):
     np.testing.assert_array_equal(read("out/d4.tif"), read("last/d4.tif"))
 
 
+def test_a_windows_mean_has_every_polarisation_and_our_results_are_no_dates(cli):
+    Path("in").mkdir()
+    for day, level in enumerate((9, 1, 1), 1):
+        write(f"in/2020010{day}_VV.tif", level * speckle((48, 48), 4, day))
+        write(f"in/2020010{day}_VH.tif", level * speckle((48, 48), 4, 5 + day) / 5)
+    cli("despeckle", "in/20200103_VV.tif", "in/20200103_VV_frost.tif")
+    line = SERIES, "in", "--out-dir", "out", *QUEGAN, "--window", 2
+    assert len(cli(*line)["written"]) == 6
+    assert cli(*line, "--mean", "mean.tif")["written"] == []
+    np.testing.assert_allclose(read("mean.tif", None).mean(axis=(1, 2)), [0.2, 1], rtol=0.05)
+
+
 def test_a_stack_may_go_to_a_folder(cli):
     cli(SERIES, write("stack.tif", dates(3)), "--out-dir", "out", *QUEGAN)
     assert read("out/stack.tif", None).shape == (3, 96, 96)

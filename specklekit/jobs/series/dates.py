@@ -19,7 +19,9 @@ from specklekit.system.errors import DataError, UsageError
 
 log = logging.getLogger(__name__)
 
-_OUR_SERIES = ("despeckle-series", "change")
+_OF_SERIES = ("despeckle-series", "change")
+#: The commands whose results have lost their speckle.
+FILTERS = (*_OF_SERIES, "despeckle", "bkf", "wiener2d", "wiener3")
 
 
 @dataclass(eq=False)
@@ -42,7 +44,11 @@ def inputs_in_order(job: Job, names: Sequence[PathLike]) -> list[Input]:
     if len(set(map(os.path.realpath, names))) < len(names):
         raise UsageError("a date is named twice")
     found = [_looked_at(job, str(name)) for name in names]
-    dates = [input for input in found if input.made_by not in _OUR_SERIES] or found
+    dates = (
+        [input for input in found if input.made_by not in FILTERS]
+        or [input for input in found if input.made_by not in _OF_SERIES]
+        or found
+    )
     if results := [input for input in found if input not in dates]:
         more = f" (and {len(results) - 1} more)" if results[1:] else ""
         log.info("%s%s: is the result of an earlier run, and no date", results[0].name, more)

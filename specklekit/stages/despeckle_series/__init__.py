@@ -74,34 +74,37 @@ def _of_files(job: Job[DespeckleSeries], inputs: list[Input]) -> list[Report]:
     digests = receipts.digests(given, spans, inputs[0])
     targets = {input: job.output / f"{input.stem}.tif" for input in inputs}
     reports = {i: receipts.reports_if_current(targets[i], digests[i], i.name) for i in inputs}
-    stale_mean = (
-        given.mean
-        and receipts.reports_if_current(Path(given.mean), digests[inputs[-1]], "") is None
-    )
-    if stale_mean or (given.plot and not Path(given.plot).exists()):
+    if given.plot and not Path(given.plot).exists():
         reports[inputs[-1]] = None
     due = [input for input in inputs if reports[input] is None]
     for input in due:
         job.outputs.claim(targets[input])
+    # Each round filters some dates against a span of them.
+    rounds = [([input], spans[input]) for input in due] if given.window else [(due, inputs)]
+    averaged, mean_digest = _behind_the_mean(inputs, spans, digests)
+    if not given.mean or receipts.reports_if_current(Path(given.mean), mean_digest, "") is not None:
+        averaged = []
+    elif not rounds or rounds[-1][1] != averaged:
+        rounds.append(([], averaged))
     shared: dict[str, Shared] = {}
-    for chosen in [[input] for input in due] if given.window else [due] * bool(due):
-        span = {i: scene for i in spans[chosen[-1]] if (scene := scenes[i])}
-        if not (chosen := [input for input in chosen if input in span]):
+    for chosen, members in rounds:
+        with_mean = members == averaged and members is rounds[-1][1]
+        span = {i: scene for i in members if (scene := scenes[i])} if chosen or with_mean else {}
+        if not ((chosen := [input for input in chosen if input in span]) or (span and with_mean)):
             continue
         stack = stacks.of_scenes(job, span, inputs)
         if not given.window:
             stacks.check_length(stack, inputs[0].name, _ADVICE)
             check_overlap(list(span.values()))
-        final = chosen[-1] is due[-1]
         with contextlib.ExitStack() as held:
             filters = _filters(job, stack, shared, held, scenes, inputs)
             for input in chosen:
-                plotted = final and input is chosen[len(chosen) // 2]
+                plotted = input is (due[-1] if given.window else chosen[len(chosen) // 2])
                 tags = span[input].tags | {receipts.DIGEST: digests[input]}
                 reports[input] = _write_file(
                     job, span[input], input, targets[input], tags, stack, filters, plotted
                 )
-            if final and (means := _start_mean(job, stack, digests[inputs[-1]])):
+            if with_mean and (means := _start_mean(job, stack, mean_digest)):
                 for number, name in enumerate(stack.series, 1):
                     if name in filters:
                         filters[name].write_mean(means, number, name)
@@ -125,6 +128,15 @@ def _spans(inputs: list[Input], window: int | None) -> dict[Input, list[Input]]:
             {i for name in names for i in earlier[name][-window:]}, key=places.__getitem__
         )
     return spans
+
+
+def _behind_the_mean(
+    inputs: list[Input], spans: dict[Input, list[Input]], digests: dict[Input, str]
+) -> tuple[list[Input], str]:
+    """Return the latest span of every series together, and its digest."""
+    latest = {name: input for input in inputs for name in series_names(input, inputs)}.values()
+    members = {input for last in latest for input in spans[last]}
+    return [i for i in inputs if i in members], " ".join(sorted({digests[i] for i in latest}))
 
 
 def _filters(
