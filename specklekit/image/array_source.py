@@ -26,6 +26,8 @@ class NamedArray:
     unpack: Sequence[float] | None = None
     #: For each plane, if they have any.
     descriptions: Sequence[str | None] = ()
+    #: Whether floats stand for integers, so that missing pixels can be NaN.
+    is_integer: bool = False
 
     def __array__(self, *_: object, **__: object) -> np.ndarray:
         return np.array(self.planes)
@@ -105,5 +107,6 @@ class ArraySource(PlainSource):
             stored.append(
                 ArrayBand(array.planes[number - 1], marks, packing, region=self.region, **labels)
             )
+            stored[-1].is_integer |= array.is_integer and not packing
             stored[-1].description = array.descriptions[number - 1] if array.descriptions else None
         self.bands = list(self._pairs(stored) if iq else stored)

@@ -1,6 +1,8 @@
 """Staying alive in a forked process, which has its parent's memory but not its threads."""
 
+import functools
 import os
+import sys
 import threading
 
 _forked = False
@@ -24,6 +26,17 @@ def lasting_lock() -> "threading.RLock":
 def _note_fork() -> None:
     global _forked
     _forked = True
+    if sys.version_info < (3, 12):
+        _free_cached_properties()
+
+
+def _free_cached_properties() -> None:
+    """Each has one lock for all instances, which a thread of the parent may have held."""
+    modules = [own for name, own in sys.modules.items() if name.startswith("specklekit.")]
+    classes = {own for module in modules for own in vars(module).values() if isinstance(own, type)}
+    for member in (own for kind in classes for own in vars(kind).values()):
+        if isinstance(member, functools.cached_property):
+            vars(member)["lock"] = threading.RLock()
 
 
 if hasattr(os, "register_at_fork"):

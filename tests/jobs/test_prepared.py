@@ -2,10 +2,12 @@
 
 import json
 import multiprocessing
+import os
 import pickle
 import re
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from validation.landscapes import fields, landscape, resampled
 from validation.landscapes import speckle as correlated
 
 import specklekit as sk
+from specklekit.image import scale_detection
 from specklekit.io.products.sentinel1.measurement import Measurement
 from specklekit.parameters.despeckle import METHODS
 from tests.commands import assert_close, scene, wedge
@@ -69,6 +72,7 @@ def test_every_form_of_image_is_the_commands_too(cli, form):
     sk.run(LEE, write("in.tif", image), "out.tif")
     for given in (image, dask.array.from_array(image, 70)):
         assert_close(np.asarray(sk.prepare(LEE, given)(given)), read("out.tif"), 1e-6)
+    assert np.isnan(sk.prepare(LEE, image)(np.full((40, 50), np.nan))).all()
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +111,25 @@ def test_a_cluster_and_forked_workers_can_open_and_filter(cli, wide):
     np.testing.assert_array_equal(found[0], prepared(wide))
 
 
+def test_a_fork_while_another_thread_measures_does_not_hang(monkeypatch):
+    measuring, forked, parent = threading.Event(), threading.Event(), os.getpid()
+    original, image = scale_detection.scale_from_values, speckle((64, 64), 4)
+
+    def held(*arguments):
+        measuring.set()
+        assert os.getpid() != parent or forked.wait(60)
+        return original(*arguments)
+
+    monkeypatch.setattr(scale_detection, "scale_from_values", held)
+    with ThreadPoolExecutor(1) as threads:
+        own = threads.submit(sk.apply, LEE, image)
+        assert measuring.wait(60)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            forked.set()
+            found = pool.apply_async(sk.apply, (LEE, image)).get(60)
+    np.testing.assert_array_equal(found.values, own.result().values)
+
+
 def test_what_is_given_comes_back():
     planes = np.stack([speckle((3, 150, 140), looks, looks) for looks in (2, 8)], axis=1)
     places = {"time": [1, 2, 3], "pol": ["VV", "VH"], "y": -np.arange(150), "x": np.arange(140)}
@@ -139,6 +162,36 @@ def test_what_is_given_comes_back():
         np.testing.assert_array_equal(found.mask, masked.mask)
 
 
+def test_a_long_cube_has_each_polarisation_measured():
+    cube = np.stack([speckle((16, 64, 64), looks, looks) for looks in (2, 10)], axis=1)
+    prepared = sk.prepare(LEE, cube)
+    assert [b["looks"] for b in prepared.report["bands"]] == pytest.approx([2, 10] * 8, rel=0.2)
+    for number, looks in enumerate((2, 10)):
+        stated = sk.prepare(sk.Despeckle(method="lee", scale="intensity", looks=looks))
+        for found in (prepared(cube)[3], prepared(cube[3])):  # a date that was not measured
+            assert abs(found[number] - stated(cube[3, number])).mean() < 0.02
+
+
+def test_names_say_which_axes_are_the_images():
+    prepared, planes = sk.prepare(sk.Despeckle(**STATED)), speckle((20, 24, 3), 4)
+    strip = prepared(xr.DataArray(planes, dims=("sample", "y", "x")))
+    np.testing.assert_array_equal(strip[5], prepared(planes[5]))
+    turned = prepared(xr.DataArray(planes, dims=("rlat", "rlon", "band")))
+    np.testing.assert_array_equal(turned[..., 1], prepared(planes[..., 1]))
+
+
+def test_integers_that_xarray_has_masked_are_still_amplitude(cli):
+    sk.run(LEE, write("in.tif", counts := np.rint(100 * np.sqrt(scene())).astype("u2")), "out.tif")
+    masked = xr.DataArray(counts.astype("f4"), dims=("y", "x"))
+    masked.encoding["dtype"] = counts.dtype
+    prepared = sk.prepare(LEE, masked)
+    assert not prepared.report["warnings"]
+    assert_close(prepared(masked).values, read("out.tif"), 1e-6)
+    stated = sk.Despeckle(method="lee", scale="intensity")  # and not as open takes them
+    opened, wanted = sk.open("in.tif"), sk.apply(stated, counts).values
+    assert_close(sk.prepare(stated, opened)(opened).values[0], wanted, 1e-6)
+
+
 def test_an_attribute_marks_and_unpacks():
     counts = np.rint(1000 * scene()).astype("i2")
     counts[5:9, 5:9] = -1
@@ -161,13 +214,18 @@ def test_with_all_stated_no_image_is_needed(stage):
 
 
 def test_mistakes_are_named():
+    lazy = dask.array.ones((9, 9))
     for call, words in [
         (lambda: sk.prepare(sk.Bkf(looks=4)), "or else scale and correlation"),
         (lambda: sk.prepare(sk.Detrend(), scene()), "its trend belongs"),
         (lambda: sk.prepare(sk.Spectrum(), scene()), "makes no image"),
         (lambda: sk.prepare(sk.Bkf(spacing=10), scene()), "spacing is for files"),
         (lambda: sk.prepare(LEE, speckle((64, 64, 2), 4)), "channels last"),
+        (lambda: sk.prepare(LEE, speckle((64, 64, 12), 4)), "channels last"),
         (lambda: sk.prepare(LEE, np.ones(9)), "2-D"),
+        (lambda: sk.prepare(LEE, "in.tif"), "use open or run"),
+        (lambda: sk.prepare(LEE, lazy[lazy[:, 0] > 0]), "compute_chunk_sizes"),
+        (lambda: sk.apply(LEE, xr.Dataset()), "one of its variables"),
         (lambda: sk.open("in.tif", polarization="VV"), "did you mean polarisation"),
     ]:
         with pytest.raises(sk.UsageError, match=words):
@@ -185,6 +243,9 @@ def test_open_keeps_the_grid_and_marks_what_is_missing(cli):
         wanted = np.where(image > 0, image, np.nan)[10:210]
         np.testing.assert_array_equal(opened[0], wanted)
         np.testing.assert_array_equal(opened[0, 150:20:-7, 33], wanted[150:20:-7, 33])
+    assert sk.open("in.tif", chunks=True).data.npartitions == 1
+    with pytest.raises(sk.UsageError, match="chunks must be"):
+        sk.open("in.tif", chunks=0)
     with pytest.raises(sk.DataError, match="is intensity, but the filter is for db"):
         sk.prepare(sk.Despeckle(scale="db", looks=4))(opened)
 

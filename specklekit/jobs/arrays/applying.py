@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from specklekit.image.array_source import NamedArray
 from specklekit.io.writing.image_writer import ArrayWriter
-from specklekit.jobs.arrays.layout import check_image
+from specklekit.jobs.arrays.layout import as_array
 from specklekit.jobs.execution import carry_out
 from specklekit.jobs.reports import Report
 from specklekit.parameters.base import GEOTIFF, ReadsImage, Stage, paired_arrays
@@ -86,9 +86,6 @@ def _table(path: Path) -> np.ndarray:
 
 
 def _named(name: str, image: ArrayLike) -> NamedArray:
-    values = image if np.ma.isMaskedArray(image) else np.asarray(image)
-    assert isinstance(values, np.ndarray)
-    if values.ndim > 3:
+    if (values := as_array(image)).ndim > 3:
         raise UsageError("an image is a 2-D array of numbers, or a stack of them; see prepare")
-    check_image(values)
     return NamedArray(name, list(values.reshape(-1, *values.shape[-2:])))

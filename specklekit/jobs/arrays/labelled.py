@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from specklekit.image.bands.band_names import names_auxiliary
-from specklekit.jobs.arrays.layout import check_image, is_a, named_axes
+from specklekit.jobs.arrays.layout import as_array, check_image, image_axes, is_a, named_axes
 from specklekit.system.errors import UsageError
 
 #: In the encoding of what `open` returns, which indexing keeps and arithmetic drops: its scale.
@@ -29,6 +29,8 @@ class Stack:
         The labels that all its planes have.
     scale
         That of values which `open` has read, and in which it has marked all that is missing.
+    was_integer
+        Whether xarray read the values from integers, which it turns into floats to mask them.
     """
 
     values: Any
@@ -38,15 +40,17 @@ class Stack:
     nodata: float | None = None
     packing: tuple[float, ...] | None = None
     scale: str | None = None
+    was_integer: bool = False
 
     @classmethod
     def of(cls, image: Any) -> "Stack":
+        if is_a(image, "dask.array", "Array"):
+            check_image(image)
+            return cls(image)
         if not is_a(image, "xarray", "DataArray"):
-            known = is_a(image, "dask.array", "Array") or np.ma.isMaskedArray(image)
-            check_image(values := image if known else np.asarray(image))
-            return cls(values)
+            return cls(as_array(image))
         image, attrs = _image_last(image), image.attrs
-        check_image(image)
+        check_image(image, named=bool(named_axes(image.dims)))
         marks = (attrs.get(key) for key in _STORAGE[:3])
         nodata = next((float(mark) for mark in marks if np.isscalar(mark)), math.nan)  # type: ignore[arg-type]
         packing = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
@@ -62,6 +66,7 @@ class Stack:
             None if math.isnan(nodata) else nodata,
             None if packing == (1, 0) else packing,
             image.encoding.get(OPENED),
+            "int" in str(image.encoding.get("rasterio_dtype") or image.encoding.get("dtype")),
         )
 
     @property
@@ -81,10 +86,10 @@ class PlaneKey(NamedTuple):
     labels: frozenset[tuple[Hashable, Hashable]]
     place: tuple[int, ...]
 
-    def likeness(self, other: "PlaneKey") -> tuple[int, int, bool]:
-        """Names, such as a polarisation's, count for most. A batch of stacks has more axes."""
+    def likeness(self, other: "PlaneKey") -> tuple[int, int, list[bool]]:
+        """Names, such as a polarisation's, count for most. Places are compared from the last."""
         shared = [label for _, label in self.labels & other.labels]
-        placed = other.place[max(len(other.place) - len(self.place), 0) :] == self.place
+        placed = [a == b for a, b in zip(self.place[::-1], other.place[::-1], strict=False)]
         return sum(isinstance(label, str) for label in shared), len(shared), placed
 
 
@@ -127,7 +132,7 @@ def scale_attributes(scale: str) -> dict[str, str]:
 
 
 def _image_last(image: Any) -> Any:
-    return image.transpose(..., *axes) if (axes := named_axes(image.dims)) else image
+    return image.transpose(..., *image_axes(image.dims))
 
 
 def _radar_variables(dataset: Any) -> list[Hashable]:

@@ -71,11 +71,9 @@ def open(path: PathLike, *, chunks: Any = 2048, **options: Any) -> "xarray.DataA
     doubts = (f"{b.name}: {b.verdict.doubt}" for b in source.radar_bands if b.verdict.doubt)
     for message in (*source.warnings, *doubts):
         space.warn(message)
-    if isinstance(chunks, dict):
-        chunks = chunks.get("y", -1), chunks.get("x", -1)
     values = dask.array.from_array(
         reader,
-        (1, *(chunks if isinstance(chunks, tuple | list) else (chunks, chunks))[-2:]),
+        (1, *_chunk_sides(chunks)),
         name=f"specklekit-open-{reader.token}",
         fancy=False,
         meta=np.empty((0, 0, 0), reader.dtype),
@@ -98,6 +96,21 @@ def open(path: PathLike, *, chunks: Any = 2048, **options: Any) -> "xarray.DataA
         result.encoding["grid_mapping"] = "spatial_ref"
     result.set_close(reader.close)
     return result
+
+
+def _chunk_sides(chunks: Any) -> list[Any]:
+    """Return the rows and columns of a chunk as dask takes them. To rioxarray, True is auto."""
+    if isinstance(chunks, dict):
+        chunks = chunks.get("y", -1), chunks.get("x", -1)
+    sides = chunks[-2:] if isinstance(chunks, tuple | list) else (chunks, chunks)
+    sides = ["auto" if side is True else side for side in sides]
+    if len(sides) < 2 or not all(s in (None, -1, "auto") or _is_size(s) for s in sides):
+        raise UsageError(f"chunks must be a number of pixels, or two, and not {chunks!r}")
+    return sides
+
+
+def _is_size(side: Any) -> bool:
+    return bool(np.issubdtype(np.asarray(side).dtype, np.integer) and np.min(side) > 0)
 
 
 class _Input:

@@ -60,7 +60,8 @@ class PlaneFilter:
         return self._run(band, box, 1)
 
     def _band(self, plane: Any, window: tuple[Pair, Pair] | None) -> ArrayBand:
-        marks = copy.deepcopy(self.marks) if window else self.marks
+        # Keeping zeros changes the marks, and so may the survey that finds a true grid.
+        marks = copy.deepcopy(self.marks) if window or self.resampling else self.marks
         band = ArrayBand(plane, marks, self.packing, window=window)
         if band.is_complex and self.scale != "intensity":
             raise DataError(f"the array: is complex, but the filter was prepared for {self.scale}")
@@ -74,7 +75,8 @@ class PlaneFilter:
             one_blas_thread,
             Engine(1 if small else threads or available_cores(), self.memory) as engine,
         ):
-            grid = true_grid(engine, band, *self.resampling) if self.resampling else None
+            signs = self.resampling if self.resampling and band.survey else None
+            grid = true_grid(engine, band, *signs) if signs else None
             view = Lifted(grid or band, self.pedestal) if self.pedestal else grid or band
             prepared = Prepared(view, grid, self.pedestal, self.floor)
             blocks, _ = filtered(

@@ -1,6 +1,8 @@
 """Measuring once, and then filtering any number of arrays alike."""
 
 import dataclasses
+import itertools
+import math
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from specklekit.image.array_source import NamedArray
 from specklekit.image.band import Band
+from specklekit.image.boxes import Box, central
 from specklekit.image.missing.nodata_values import Marks
 from specklekit.image.scales import Verdict, from_intensity
 from specklekit.image.source import EMPTY
@@ -39,6 +42,9 @@ _WHY_NOT = {
     "detrend": "its trend belongs to one image's pixels",
     "multilook": "it may change the grid, and its band belongs to one image",
     "despeckle-series": "each date's result depends on all the others",
+    "change": "it compares the dates of a series",
+    "covariance": "it makes a matrix of several bands, on another grid",
+    "mosaic": "it needs the navigation in side-scan files",
     "calibrate": "open calibrates a product as it reads it",
     "geocode": "it needs a file's georeferencing",
 }
@@ -55,8 +61,11 @@ class Filter:
         The rows and columns on each side of a pixel that its result depends on.
     """
 
-    def __init__(self, planes: dict[PlaneKey, PlaneFilter | None], report: Report):
-        self._planes, self.report = planes, report
+    def __init__(
+        self, planes: dict[PlaneKey, PlaneFilter | None], report: Report, overruled: set[str | None]
+    ):
+        # `overruled` has what `open` took the measured image for, if the stage stated its scale.
+        self._planes, self.report, self._overruled = planes, report, overruled
         methods = [own.method for own in planes.values() if own]
         self.halo: tuple[int, int] = (
             max(m.halo[0] for m in methods),
@@ -90,8 +99,11 @@ class Filter:
         filters: Any = np.empty(stack.values.shape[:-2], object)
         for place in np.ndindex(filters.shape):
             own = self._for_plane(stack.key(place))
-            if own and stack.scale and stack.scale != own.scale:
-                raise DataError(f"the array: is {stack.scale}, but the filter is for {own.scale}")
+            if own and stack.scale not in (None, own.scale, *self._overruled):
+                raise DataError(
+                    f"the array: is {stack.scale}, but the filter is for {own.scale}; "
+                    "prepare the filter on it, or give open its scale"
+                )
             filters[place] = own and own.stored_as(stack.nodata, stack.packing)
         scale = next(
             (own.output_scale for own in filters.flat if own and own.output_scale != own.scale),
@@ -114,7 +126,7 @@ class Filter:
     def _for_plane(self, key: PlaneKey) -> PlaneFilter | None:
         """The first of equals is the most typical. Only its very own plane is taken for a mask."""
         best = max(self._planes, key=lambda known: known.likeness(key))
-        same = best.labels <= key.labels if best.labels else best.likeness(key)[-1]
+        same = best.labels <= key.labels if best.labels else all(best.likeness(key)[-1])
         return self._planes[best] or (None if same else next(filter(None, self._planes.values())))
 
 
@@ -135,18 +147,20 @@ def prepare(stage: Stage, image: "ArrayLike | xarray.Dataset | None" = None) -> 
     >>> clean = lee(scene[:256, :256])  # doctest: +SKIP
     """
     _check(stage)
+    stacks = stacks_in(_stand_in(stage) if image is None else image)
     planes: dict[PlaneKey, PlaneFilter | None] = {}
     bands: list[Report] = []
     with one_blas_thread, Outputs() as outputs:
         job = Job(stage, outputs)
         with job.engine:
-            for stack in stacks_in(_stand_in(stage) if image is None else image):
+            for stack in stacks:
                 found, reports = _measured(job, stack, unseen=image is None)
                 planes, bands = planes | found, bands + job.report(reports)["bands"]
                 job.findings.clear()
     if not any(planes.values()):
         raise DataError("the array: is constant, so there is nothing to measure")
-    return Filter(planes, job.report(bands))
+    stated = job.parameters.scale != "auto"
+    return Filter(planes, job.report(bands), {stack.scale for stack in stacks if stated})
 
 
 def _check(stage: Stage) -> None:
@@ -190,8 +204,7 @@ def _measured(
     job: Job, stack: Stack, unseen: bool
 ) -> tuple[dict[PlaneKey, PlaneFilter | None], list[Report]]:
     """Return the filters of a stack's planes, the most typical first, and their reports."""
-    places = list(np.ndindex(stack.values.shape[:-2]))
-    places = places[:: -(-len(places) // _MOST_PLANES)]
+    places = _places(stack.values.shape[:-2])
     planes = [stack.values[place] for place in places]
     if stack.is_lazy and planes[0].size <= _SMALL:
         planes = [plane.compute() for plane in planes]
@@ -199,7 +212,8 @@ def _measured(
         " ".join(label for dim, label in stack.key(place).labels if dim and isinstance(label, str))
         for place in places
     ]
-    array = NamedArray(stack.name or "the array", planes, stack.nodata, stack.packing, names)
+    whole = stack.was_integer and _is_whole(planes[0])
+    array = NamedArray(stack.name or "the array", planes, stack.nodata, stack.packing, names, whole)
     scale = stack.scale if job.parameters.scale == "auto" and stack.scale else job.parameters.scale
     job.source = source = job.open(array, examine=not unseen, scale=scale)
     settled(job.parameters, source)
@@ -221,6 +235,22 @@ def _measured(
     looks = np.median([report["looks"] for *_, report in found if report.get("looks")] or 0)
     typical = sorted(found, key=lambda entry: abs((entry[2].get("looks") or 0) - looks))
     return {key: own for key, own, _ in typical if key}, [report for *_, report in found]
+
+
+def _places(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Return the planes to measure. The longest axis is thinned, so that no band is left out."""
+    counts = list(shape)
+    while math.prod(counts) > _MOST_PLANES:
+        counts[counts.index(max(counts))] -= 1
+    picks = ([k * size // n for k in range(n)] for size, n in zip(shape, counts, strict=True))
+    return list(itertools.product(*picks))
+
+
+def _is_whole(plane: Any) -> bool:
+    """Whether a plane's middle has only whole numbers, so that nothing has rescaled them."""
+    values = np.asarray(plane[central(plane.shape, 512).within(Box(0, 0, 0, 0))])
+    values = values[np.isfinite(values)]
+    return values.dtype.kind == "f" and values.size > 0 and not (values % 1).any()
 
 
 def _plane_filter(job: Job, band: Band, filtering: Filtering, report: Report) -> PlaneFilter:
