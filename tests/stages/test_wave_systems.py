@@ -56,6 +56,14 @@ def test_every_command_knows_the_harmonics_of_one_swell():
         assert others and {peak["harmonic_of"] for peak in others} == {0}
     table = sk.apply(sk.Waves(pixel_size=(5, 5)), image).values
     assert set(table["system"]) == {1} and np.isnan(table["azimuth_cutoff_m"]).all()
+    assert all("swell" in reason for reason in table["no_cutoff_reason"])
+
+
+def test_the_cells_of_a_windy_sea_have_its_cutoff():
+    windy = Sea(2, 300, 40, 13, 10)
+    table = sk.apply(sk.Waves(pixel_size=(5, 5), cell=512), moving_sea.imaged(windy, 104)).values
+    np.testing.assert_allclose(table["azimuth_cutoff_m"] / windy.cutoff, 0.8, atol=0.3)
+    assert table["variance_share"].sum() <= 4
 
 
 def test_two_swells_stay_two_and_their_mixtures_are_marked(cli):
@@ -71,6 +79,9 @@ def test_the_cutoff_follows_the_wind_sea_and_flags_what_it_moves():
     light, strong = (report["azimuth_cutoff_m"] for report in reports)
     assert strong / light == pytest.approx(seas[1].cutoff / seas[0].cutoff, rel=0.2)
     assert 0.6 < strong / seas[1].cutoff < 1.1
+    for report in reports:
+        shares = [peak["variance"] / report["variance"] for peak in report["peaks"]]
+        assert [peak["variance_share"] for peak in report["peaks"]] == pytest.approx(shares)
     assert reports[0]["peaks"][0]["near_cutoff"] is False
     (swell, *_) = moving_sea.measured(Sea(2, 260, 85, 10, 30), 102)["peaks"]
     assert swell["near_cutoff"] is True

@@ -122,7 +122,8 @@ class CrossSpectrum:
         travels = [(peak, self.travel(peak)) for peak in candidates]
         fast = [peak for peak, travel in travels if travel.sense(least_phase=math.pi / 4)]
         found = find_peaks(Debiased(pooled, self.floor / self.looks.count + texture)) + fast
-        return strongest([peak for peak in found if peak.wavelength < longest], self.taper.side)
+        found = [peak for peak in found if peak.wavelength < longest]
+        return strongest(found, self.taper.side, float(self.neighbour.real.mean()))
 
     def travel(self, peak: Peak) -> Travel:
         """Sum the cross-spectra over a peak, and test the imaginary part against chance."""

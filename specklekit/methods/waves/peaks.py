@@ -84,7 +84,8 @@ def find_peaks(spectrum: Debiased, longest: float = math.inf) -> list[Peak]:
         for hill in hills
         if SLOW + 0.5 <= math.hypot(*hill.place) <= taper.side / SHORTEST
     ]
-    return strongest([peak for peak in peaks if peak.wavelength < longest], taper.side)
+    peaks = [peak for peak in peaks if peak.wavelength < longest]
+    return strongest(peaks, taper.side, spectrum.variance)
 
 
 def chance_ratio(averages: float, deviations: float) -> float:
@@ -110,9 +111,6 @@ def _describe(spectrum: Debiased, hill: Hill) -> Peak:
         floor=floor,
         variance=2 * hill.power / side**2,
         error=(1 + floor / hill.density) / math.sqrt(averages),
-        share=min(2 * hill.power / side**2 / whole, 1)
-        if (whole := spectrum.variance) > 0
-        else None,
     )
 
 
@@ -122,13 +120,17 @@ def _blur_variance(taper: Taper) -> float:
     return float(2 * (1 - taper.overlap[1]) * (taper.side / (2 * np.pi)) ** 2)
 
 
-def strongest(peaks: list[Peak], side: int) -> list[Peak]:
-    """Return the strongest few in order, less any that slid onto a stronger one."""
+def strongest(peaks: list[Peak], side: int, variance: float) -> list[Peak]:
+    """Return the strongest few in order, less any that slid onto a stronger one.
+
+    Each gets its share of the scene's `variance`, which chance may put below the sum of theirs.
+    """
     kept: list[Peak] = []
     for peak in sorted(peaks, key=lambda peak: -peak.density):
         if all(peak.gap_to(other) > max(1.5 / side, 0.12 / peak.wavelength) for other in kept):
             kept.append(peak)
-    return with_harmonics(kept[:MOST], side)
+    whole = max(variance, sum(peak.variance for peak in kept[:MOST]))
+    return with_harmonics([replace(p, share=p.variance / whole) for p in kept[:MOST]], side)
 
 
 def with_harmonics(peaks: list[Peak], side: int) -> list[Peak]:

@@ -14,6 +14,8 @@ from specklekit.methods.common.pixel_geometry import PixelGeometry
 from specklekit.parameters.waves import Waves
 from specklekit.stages.waves.scanning import Found
 
+_NO_AZIMUTH = "a map grid does not say which way azimuth runs"
+
 
 def records(
     job: Job[Waves], band: Band, found: Sequence[Found], looks: LookPlan | None
@@ -44,11 +46,13 @@ def _systems(
     if (cell := found.cell) is None:
         return [{"status": "too little sea"}]
     axis, cutoff = int(parameters.range_axis == "rows"), cell.cutoff and cell.cutoff.wavelength
+    reason = cell.cutoff.reason if cell.cutoff else _NO_AZIMUTH
     shared = {
         "normalised_variance": cell.image_variance,
         "scene_variance": cell.scene_variance,
         "azimuth_cutoff_px": cutoff,
         "azimuth_cutoff_m": cutoff and geometry and cutoff * geometry.spacing[axis],
+        "no_cutoff_reason": reason if cell.is_sea else None,
     }
     systems: list[Report] = []
     for index, peak in enumerate(cell.peaks):

@@ -1,7 +1,7 @@
 """Choosing a map's cells, and analysing each against the speckle floor of a sample."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from specklekit.methods.spectra.cross_sums import CrossSum
 from specklekit.methods.spectra.debias import Debiased, debias, measure_covariance
 from specklekit.methods.spectra.segment_choice import Estimator
 from specklekit.methods.spectra.welch import PowerSum
+from specklekit.methods.waves.azimuth_cutoff import of_cross_spectrum
 from specklekit.methods.waves.peaks import find_peaks
 from specklekit.methods.waves.sea_state import Cell, Survey, longest_in, segment_for_cell
 from specklekit.parameters.waves import Waves
@@ -43,7 +44,7 @@ class Found:
     box: Box
     share: float
     cell: Cell | None
-    travels: list[Travel] = field(default_factory=list)
+    travels: list[Travel]
 
 
 @dataclass
@@ -108,14 +109,19 @@ def scan(job: Job[Waves], band: Band, land: Land | None, plan: MapPlan) -> Itera
             state = (
                 survey.analyse(part, power.spectrum(estimator.taper)) if power.segments else None
             )
-            found.cells.append(Found(box.shifted(block.origin), share, state))
+            travels = []
             if state and state.is_sea:
                 found.power += power
             if looks and state and state.peaks:
                 phases = looks.read(band, block, values) if phases is None else phases
                 if (cross := looks.sum(phases[inside])).cover:
-                    found.cells[-1].travels.extend(map(looks.spectrum(cross).travel, state.peaks))
+                    shared = looks.spectrum(cross)
+                    travels = [shared.travel(peak) for peak in state.peaks]
                     found.cross += cross
+                    if in_radar_geometry:  # a fitted floor takes the wind sea; the looks need none
+                        cutoff = of_cross_spectrum(shared, state.peaks, spacing)
+                        state = replace(state, cutoff=cutoff)
+            found.cells.append(Found(box.shifted(block.origin), share, state, travels))
         return found
 
     least = max(cell / 2, estimator.taper.side)  # of a remainder that is a cell of its own
