@@ -48,6 +48,15 @@ def test_receiver_noise_keeps_its_mean(cli, axis):
     assert report["out_of_band_power"] == pytest.approx(left_out, rel=0.2)
 
 
+def test_a_bright_shore_is_no_sweep(cli):
+    level = np.where(np.arange(800) < 400, 0.03, 1)
+    field = band_limited(level * white((128, 800)), 0, 0.7, 0.75) + 0.017 * white(
+        (128, 800), seed=1
+    )
+    _, (out,) = multilook(cli, field)
+    assert out[:, 25:375].mean() == pytest.approx(np.mean(abs(field[:, 25:375]) ** 2), rel=0.03)
+
+
 def test_looks_against_shift_follow_figure_2_of_the_paper(cli):
     field = white((256, 256))
     report, _ = multilook(cli, field, "--taper", "gaussian")

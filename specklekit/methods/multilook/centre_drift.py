@@ -46,7 +46,9 @@ def measure_drift(tiles: Sequence[np.ndarray], lanes: Sequence[int]) -> Drift:
 
     def wander(groups: list[np.ndarray]) -> float:
         arcs = np.concatenate([np.abs(g) * np.angle(g * g.sum().conj()) for g in groups])
-        variance = (np.mean(arcs**2) - noise / 2) / np.mean(np.abs(correlation) ** 2)
+        # A sweep moves every cell. Beside a bright shore, its sidelobes turn only a few.
+        squares = np.minimum(arcs**2, np.quantile(arcs**2, 0.9))
+        variance = (squares.mean() - noise / 2) / np.mean(np.abs(correlation) ** 2)
         return float(np.sqrt(max(variance, 0)) / (2 * np.pi))
 
     return Drift(wander([correlation[lane == each] for each in set(lanes)]), wander([correlation]))
