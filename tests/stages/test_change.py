@@ -41,6 +41,20 @@ def test_a_towns_bright_points_add_no_false_alarms():
     assert 0.004 < changes.false_alarms(ground("town", 320), 5, 2, RADAR, seed=5) < 0.012
 
 
+def test_scattered_gaps_leave_the_looks_measurable():
+    stack = changes.dates(ground("fields", 128), 4, 4.4)
+    stack[np.random.default_rng(1).random(stack.shape) < 0.03] = np.nan
+    assert sk.apply(sk.Change(), stack).report["bands"][0]["looks"] == pytest.approx(4.4, rel=0.1)
+
+
+def test_dates_agree_on_a_scale_that_is_only_guessed():
+    stack = 100 * np.sqrt(speckle((4, 96, 96), 1))
+    stack[2] = 100 * speckle((96, 96), 4, 1)  # alone, it would pass for intensity
+    stack[3] **= 2
+    report = sk.apply(sk.DespeckleSeries(method="quegan"), stack).report
+    assert [band["scale"] for band in report["bands"]] == ["amplitude"] * 3 + ["intensity"]
+
+
 def test_cleared_hectares_are_found_on_their_date():
     assert changes.found(ground("fields", 320), 6, RADAR, seed=6) >= 0.9
 

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
 from specklekit.image.grid import Grid
+from specklekit.image.scales import Verdict
 from specklekit.image.source import EMPTY
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
@@ -14,6 +17,8 @@ from specklekit.jobs.series.dates import Input
 from specklekit.jobs.series.scenes import Scene, forget_sample, united
 from specklekit.jobs.series.times import Time
 from specklekit.system.errors import DataError
+
+_POWERS = {"amplitude": 2, "intensity": 1}
 
 
 @dataclass(eq=False)
@@ -56,8 +61,8 @@ def of_bands(job: Job) -> Stack:
         date = Date(
             band, band.description or f"band {band.number}", times[k], Box(0, 0, *band.shape)
         )
-        _admit(job, stack, date, dates.band_polarisation(band))
-    return stack
+        _admit(stack, date, dates.band_polarisation(band))
+    return _with_scales(job, stack)
 
 
 def of_scenes(job: Job, scenes: dict[Input, Scene], inputs: Sequence[Input]) -> Stack:
@@ -69,12 +74,9 @@ def of_scenes(job: Job, scenes: dict[Input, Scene], inputs: Sequence[Input]) -> 
         for band, name in zip(dates.may_be_dates(scene.bands), names, strict=False):
             if _may_be_date(band):
                 _admit(
-                    job,
-                    stack,
-                    Date(band, input.stem, input.time, place, {"input": input.name}),
-                    name,
+                    stack, Date(band, input.stem, input.time, place, {"input": input.name}), name
                 )
-    return stack
+    return _with_scales(job, stack)
 
 
 def check_length(stack: Stack, name: str, advice: str) -> None:
@@ -90,11 +92,44 @@ def _may_be_date(band: Band) -> bool:
     return band.auxiliary in (None, EMPTY, "is constant")
 
 
-def _admit(job: Job, stack: Stack, date: Date, series: str) -> None:
+def _admit(stack: Stack, date: Date, series: str) -> None:
     band = date.band
-    date.report |= {"band": band.number, "scale": None if band.auxiliary else band.scale}
+    date.report |= {"band": band.number, "scale": None}
     date.report |= {"date": date.label, "series": series or None, **dates.time_report(date.time)}
-    if date.is_usable:
-        job.check_domain(band, "intensity")
     stack.series.setdefault(series, []).append(date)
-    forget_sample(band)
+
+
+def _with_scales(job: Job, stack: Stack) -> Stack:
+    for series in stack.series.values():
+        usable = []
+        for date in series:
+            usable += [date.band] * date.is_usable
+            forget_sample(date.band)
+        _agree_on_scale([b for b in usable if b.verdict.guessed and b.scale in _POWERS])
+        for date in series:
+            date.report["scale"] = None if date.band.auxiliary else date.band.scale
+        for band in usable:
+            job.check_domain(band, "intensity")
+    return stack
+
+
+def _agree_on_scale(guessed: Sequence[Band]) -> None:
+    """Values may pass for amplitude on one date and not on the next, which would seem a change.
+
+    A date takes the usual scale if that brings its level nearer to the others'.
+    """
+    sure = [band.scale for band in guessed if not band.verdict.doubt]
+    if not sure or len({band.scale for band in guessed}) == 1:
+        return
+    scale = max(_POWERS, key=sure.count)
+    model = next(band for band in guessed if band.scale == scale and not band.verdict.doubt)
+    wanted = _POWERS[scale] * _log_level(model)
+    for band in (band for band in guessed if band.scale != scale):
+        level = _log_level(band)
+        if abs(_POWERS[scale] * level - wanted) < abs(_POWERS[band.scale] * level - wanted):
+            band.verdict = Verdict(scale, "the other dates have that scale", guessed=True)
+
+
+def _log_level(band: Band) -> float:
+    values = np.concatenate([tile.ravel() for tile in band.sample("stored", 64, 25)])
+    return float(np.log(max(np.nanmedian(values), 1e-30)))

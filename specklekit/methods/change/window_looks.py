@@ -17,6 +17,7 @@ from specklekit.methods.speckle.patches import cut_patches
 _PATCH = 32
 _LAGS = 9  # the last two show only what has really changed
 _WHITE = 0.02
+_GAPS = 0.25  # of a patch: a date that lacks more has no part in it
 
 
 class Shares(NamedTuple):
@@ -27,22 +28,25 @@ class Shares(NamedTuple):
 
 
 def measure_shares(tiles: Sequence[np.ndarray]) -> Shares | None:
-    """Measure stacks of dates, on the patches where at least two are whole."""
+    """Measure stacks of dates, on the patches where at least two are nearly whole."""
     side = min(_PATCH, *max((tile.shape[1:] for tile in tiles), key=min))
     if side < 2 * _LAGS - 2:
         return None
     patches = np.concatenate(
         [np.stack([cut_patches(date, side) for date in tile], 1) for tile in tiles]
     )
-    levels = patches.mean(axis=(2, 3), keepdims=True, dtype=float)
-    whole = levels > 0  # which NaN is not
+    # A pixel that one of a patch's dates lacks is zero on all, and so drops out of every sum.
+    gaps = np.isnan(patches)
+    whole = gaps.mean(axis=(2, 3), keepdims=True) < _GAPS
+    shared = ~(gaps & whole).any(axis=1, keepdims=True)
+    patches, pixels = np.where(whole & shared, patches, 0), shared.sum(axis=(2, 3), keepdims=True)
+    levels = patches.sum(axis=(2, 3), keepdims=True, dtype=float) / np.maximum(pixels, 1)
+    whole = (levels > 0) & (pixels > side * side / 3)
     count = whole.sum(axis=1, keepdims=True)
     if not (used := count.ravel() > 1).any():
         return None
     whole, count = whole[used], count[used]
-    patches = np.where(whole, patches[used] / np.where(whole, levels[used], 1), 0).astype(
-        np.float32
-    )
+    patches = (patches[used] / np.where(whole, levels[used], np.inf)).astype(np.float32)
     sums = patches.sum(axis=1, keepdims=True)
     # Bright points would else decide a patch. This weight is a function of the sums alone.
     weights = 1 / np.maximum(sums / count, 1.5)
@@ -56,7 +60,10 @@ def measure_shares(tiles: Sequence[np.ndarray]) -> Shares | None:
             [np.einsum("pkyx,pkyx->p", v[..., lag:], v[..., : side - lag]) for v in (own, total)]
             for lag in range(_LAGS)
         ]
-        found = np.array([top / bottom for top, bottom in products]).T * scale[:, None]
+        found = (
+            np.array([top / np.maximum(bottom, 1e-30) for top, bottom in products]).T
+            * scale[:, None]
+        )
         return found - found[:, -2:].mean(axis=1, keepdims=True)
 
     down, across = covariances(2), covariances(3)
