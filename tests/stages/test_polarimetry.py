@@ -152,6 +152,13 @@ def test_a_point_target_keeps_its_matrix():
     assert scenes.matrix_error(of_matrices(noisy)[where], noisy[where]) < 0.05
 
 
+def test_bright_targets_keep_their_matrices_at_one_look():
+    _, _, noisy = scenes.polarimetric(np.ones((128, 128)), 1, 3)
+    vectors = np.random.default_rng(0).normal(size=(5, 5, 3, 2)) @ [15, 15j]
+    noisy[where := np.s_[16::24, 16::24]] += vectors[..., None] * vectors[..., None, :].conj()
+    assert scenes.matrix_error(of_matrices(noisy)[where], noisy[where]) < 0.02
+
+
 def test_the_order_of_the_channels_makes_no_difference(cli):
     bands = nearly_singular()
     hh, real, imaginary, hv = (band[:96, 100:196] for band in bands.values())
@@ -184,6 +191,9 @@ def test_a_matrix_keeps_its_mask_and_must_be_whole(cli):
     named("some.tif", list(some.values()), some)
     assert "lacks T23" in cli.fails(1, "despeckle", "some.tif", "x.tif", *LEARNED)
     cli("despeckle", "some.tif", "x.png", "--plot", "y.png")
+    del bands["T33"]
+    named("cut.tif", list(bands.values()), bands)
+    assert "lacks a part of T13" in cli.fails(1, "despeckle", "cut.tif", "z.tif", *LEARNED)
 
 
 @pytest.mark.parametrize("names", [("VH", "VV"), ("VV", "HV", "HH"), ("VV", "VH", "HV", "HH")])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from specklekit.image.band import Band
-from specklekit.image.bands.covariance import Matrix
+from specklekit.image.bands.covariance import Matrix, is_cross_term
 from specklekit.image.boxes import Box
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.figures import draw_matrix
@@ -87,11 +87,21 @@ def _by_projections(job: Job[Despeckle], matrix: Matrix) -> Designed:
         matrix.completed(matrix.read(box)) for box, _ in power.sample_boxes("stored", 128, 25)
     ]
     layout = matrix.completed(np.eye(len(matrix.bands)))
-    return Projections(method, usual_matrix(sample), layout), findings
+    level = float(
+        np.nanmedian(np.hstack([t[: len(matrix.diagonal)].sum(axis=0).ravel() for t in sample]))
+    )
+    return Projections(method, usual_matrix(sample), layout, level), findings
 
 
 def _refuse_what_would_spoil_them(job: Job[Despeckle]) -> None:
     given, matrix = job.parameters, job.source.matrices[0]
+    whole = {band for own in job.source.matrices for band in own.bands}
+    for band in job.source.bands:
+        if band not in whole and is_cross_term(band.description, band.tags):
+            raise DataError(
+                f"{job.source.name}: its matrix lacks a part of {band.description}, or one of the "
+                "two powers on the diagonal that go with it"
+            )
     if given.output_scale not in ("auto", "intensity"):
         raise DataError(
             f"{job.source.name}: is a {matrix.kind} matrix, whose signed elements have no "

@@ -21,6 +21,9 @@ _CELL = 4  # pixels; the sum's weights and looks are found on cells, from five b
 _FLAT_NOISE, _DETAIL_NOISE = 0.034, 0.7
 _STRIDE = 2
 _DOUBT, _CERTAIN = 2.9, 3.8  # deviations of the input's own shares, between which they are believed
+# Nepers above the ground around. A target has no speckle, so its shares are true however few pixels
+# it has.
+_TARGET = 2.3, 3.2
 _UNSHARED = 0.1, 0.3  # of their detail: channels that have less in common are left apart
 
 
@@ -55,6 +58,7 @@ class Joint(BlockFilter):
             shares = logs - logs.mean(axis=0)
             noise, in_common = _detail(logs, _FLAT_NOISE / math.sqrt(looks))
             apart = np.maximum(1 - _ramp(in_common, *_UNSHARED), self._evident(observed, shares))
+            apart = np.maximum(apart, _ramp((logs - _means(logs, 13)).max(axis=0), *_TARGET))
             joint = np.exp(smoothed_where_alike(shares, noise, _STRIDE))
             joint *= total / _mean_of(first.core(weights), joint)
             joint += apart * (own - joint)

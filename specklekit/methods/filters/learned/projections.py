@@ -13,20 +13,21 @@ import numpy as np
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.methods.filters.learned.filter import Learned
 from specklekit.methods.filters.learned.joint import Joint
+from specklekit.methods.filters.window import MeanKeeping
 from specklekit.methods.polarimetry import from_planes, positive_definite, to_planes
 
 _LEAST_POWER = 1e-4  # of the usual trace: a weaker direction is not amplified further
 
 
 class Projections(BlockFilter):
-    """Filters stacks of matrices, of which `usual` is one.
+    """Filters stacks of matrices, of which `usual` is one, and `level` a typical trace.
 
     `layout` times a stack has its planes in the order, and with the signs, of `to_planes`.
     """
 
-    halo, step, block = Joint.halo, Joint.step, Joint.block
+    step, block = Joint.step, Joint.block
 
-    def __init__(self, alone: Learned, usual: np.ndarray, layout: np.ndarray):
+    def __init__(self, alone: Learned, usual: np.ndarray, layout: np.ndarray, level: float):
         self._alone, self._usual, self._layout = alone, usual, layout.astype(np.float32)
         powers, directions = np.linalg.eigh(usual / usual.trace().real)
         whitening = directions / np.sqrt(np.maximum(powers, _LEAST_POWER)) @ directions.conj().T
@@ -36,11 +37,13 @@ class Projections(BlockFilter):
             (forward @ layout).astype("f4"),
             np.linalg.pinv(forward).astype("f4"),
         )
-        self._joint = Joint([alone] * len(vectors), len(usual))
-        self.bytes_per_pixel = self._joint.bytes_per_pixel + 4 * (len(vectors) + usual.size)
+        # Smoothing the logarithms of their shares would cost a weak element a few percent.
+        self._joint = MeanKeeping(Joint([alone] * len(vectors), len(usual)), level)
+        self.halo = self._joint.halo
+        self.bytes_per_pixel = self._joint.bytes_per_pixel + 4 * (2 * len(vectors) + usual.size)
 
     def within(self, scene: tuple[int, int, int, int]) -> "Projections":
-        return Projections(self._alone.within(scene), self._usual, self._layout)
+        return Projections(self._alone.within(scene), self._usual, self._layout, self._joint.level)
 
     def __call__(self, padded: np.ndarray, origin: Pair) -> np.ndarray:
         projected = np.tensordot(self._forward, padded, 1)
