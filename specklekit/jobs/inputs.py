@@ -63,7 +63,8 @@ def _open_product(
                 f"{name}: is a product, which describes its own pixels; omit --{option}"
             )
     parts = _options(stage, _PARTS, reading)
-    request = Request(name, threads=threads, describing=stage.command == "info", **parts)
+    describing, placing = stage.command == "info", stage._places_its_input
+    request = Request(name, threads=threads, describing=describing, placing=placing, **parts)
     names = (*_SHARED, "calibrate", "flatten", "denoise", "output_scale", "may_be_cut")
     options = _options(stage, names, reading)
     subtracts = isinstance(stage, ImageFilter) and stage._keeps_backscatter

@@ -9,7 +9,17 @@ import pytest
 import rasterio
 from rasterio.warp import transform
 from scipy import ndimage
-from validation.side_scan import CRS, ORIGIN, TARGETS, Run, misplacement, opened, spots, write
+from validation.side_scan import (
+    CRS,
+    ORIGIN,
+    TARGETS,
+    Run,
+    echoes,
+    misplacement,
+    opened,
+    spots,
+    write,
+)
 
 import specklekit as sk
 from specklekit.methods.side_scan import track
@@ -95,6 +105,59 @@ def test_a_jump_that_stays_is_not_bridged_and_a_coarse_clock_is_refined():
     places = track.positions(times, fixes)
     assert [(run.start, run.stop) for run in track.runs(times, places)] == [(0, 151), (151, 300)]
     np.testing.assert_allclose(places, fixes, atol=1e-6)
+
+
+def test_a_track_is_true_despite_strays_scatter_missing_pings_and_a_crawl():
+    times = np.delete(np.arange(1500) / 10, np.s_[700:730])
+    true = 60 * np.exp(1j * times / 40)
+    for aside, lost in ((np.s_[200:260], 0), (np.s_[1200:], 0.17)):
+        fixes = true.copy()
+        fixes[aside] += 3000
+        errors = abs(track.positions(times, fixes) - true)
+        assert np.nanmax(errors) < 0.5 and np.isnan(errors).mean() == pytest.approx(lost, abs=0.01)
+    scatter = np.random.default_rng(0).normal(size=(len(times), 2)) @ [1, 1j]
+    places = track.positions(times, (true + scatter)[np.arange(len(times)) // 10 * 10])
+    assert abs(np.diff(places)).sum() == pytest.approx(225, rel=0.02)
+    assert not track.lasting_jump(times, places)
+    np.testing.assert_allclose(track.course(times, 0.15j * times), 1j, atol=1e-6)
+
+
+def test_spikes_fish_and_dead_pings_displace_nothing(cli, monkeypatch):
+    def spikes(row, ping):
+        ping.SensorHeading += 120 * (row % 50 == 30)
+        ping.SensorPitch += 40 * (row == 220)
+
+    def spoilt(run, seed):
+        samples = echoes(run, seed)
+        samples[90:160, :, 25:60] *= 6
+        samples[330:345] = 0
+        return samples
+
+    monkeypatch.setattr("validation.side_scan.echoes", spoilt)
+    write("in.xtf", Run(pings=360), alter=spikes)
+    (line,) = cli("mosaic", "in.xtf", "out.tif", *QUICK)["bands"][0]["lines"]
+    assert len(spots("out.tif")) > 12 and misplacement("out.tif") < 0.2
+    assert line["lost"] == {"no echo of the bed": pytest.approx(15 / 360)}
+    assert np.nanmin(opened("out.tif")[0]) > -35
+
+
+def test_an_edge_along_one_side_is_not_mirrored_on_the_other(cli):
+    cli("mosaic", write("in.xtf", Run(bearing=0, middle=28, dive=0, pings=200)), "out.tif", *QUICK)
+    values, places = opened("out.tif")
+    mirror, sand, mud = (np.nanmedian(values[abs(places.real - x) < 2]) for x in (5, 22, 51))
+    assert abs(mirror - sand) < 1 and sand - mud > 4  # of the true 6 dB
+
+
+def test_a_cable_gives_the_layback_and_unnamed_frequencies_stay_apart(cli):
+    def towed(row, ping):
+        ping.CableOut, ping.SensorDepth = 13, 5
+
+    data = bytearray(Path(write("in.xtf", SHORT, frequencies=2, alter=towed)).read_bytes())
+    for start in range(288, 800, 128):
+        data[start : start + 4] = bytes(4)
+    Path("in.xtf").write_bytes(data)
+    bands = cli("mosaic", "in.xtf", "out.tif", *QUICK)["bands"]
+    assert [band["lines"][0]["layback_m"] for band in bands] == pytest.approx([12, 12])
 
 
 def test_a_turn_leaves_no_gap_and_tiles_no_seam(cli, monkeypatch):

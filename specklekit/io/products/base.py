@@ -31,6 +31,8 @@ class Request:
     threads: int = 1
     #: Whether only a description is wanted, so that pixels which cannot be read are no error.
     describing: bool = False
+    #: Whether each ping is to be placed by itself, so that they need not be alike.
+    placing: bool = False
 
 
 class Image(ABC):

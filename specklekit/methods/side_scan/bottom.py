@@ -1,5 +1,7 @@
 """The first return: the slant range at which the water column ends."""
 
+import itertools
+
 import numpy as np
 from scipy import ndimage
 
@@ -12,6 +14,7 @@ HALO: Pair = (1, 0)
 _RINGING = 0.6  # metres, in which the transmitted pulse still sounds
 _RISE, _EDGE = np.log(10 ** np.array([0.6, 0.25]))  # that lasts, and that is sudden
 _STEADY = 21  # pings
+_STEP, _PASSING = np.log(1.2), 300  # what passes under a sonar: its least step, and its most pings
 _TRACKED = 0.5  # of the pings, for the track to be believed
 
 
@@ -54,8 +57,17 @@ def tracked(sides: np.ndarray, step: float) -> tuple[np.ndarray, float] | None:
     if not np.isfinite(own := np.where(np.isnan(sides), sides[::-1], sides)).any():
         return None
     middle = ndimage.median_filter([bridged(side) for side in own], (2, _STEADY), mode="nearest")[1]
-    agree = abs(own - middle) < np.maximum(0.025 * middle, 4 * step)
+    agree = (abs(own - middle) < np.maximum(0.025 * middle, 4 * step)) & ~_passing(middle)
     if (share := float(agree.any(axis=0).mean())) < _TRACKED:
         return None
     count = agree.sum(axis=0)
     return bridged(np.where(agree, own, 0).sum(axis=0) / np.where(count, count, np.nan), 2), share
+
+
+def _passing(ranges: np.ndarray) -> np.ndarray:
+    """Mark where the first return leaps nearer and soon back: fish, a wake or a wreck is no bed."""
+    found, steps = np.zeros(len(ranges), bool), np.log(ranges[3:] / ranges[:-3])
+    for down, up in itertools.pairwise(np.flatnonzero(abs(steps) > _STEP)):
+        if steps[down] < 0 < steps[up] and up - down < _PASSING:
+            found[down : up + 4] = True
+    return found

@@ -14,6 +14,7 @@ _ANGLES, _RANGES = 120, 64
 _FEWEST = 12  # samples in a bin
 _ROUNDS = 5
 _LOPSIDED = 0.25  # a logarithm: about 1 dB
+_SUDDEN = 0.08  # a logarithm, from one bin of range to the next
 _PAST_BOTTOM = 2.0, 0.004  # samples, and a share of the range: nearer ones are partly water
 
 
@@ -45,11 +46,14 @@ class Gain:
                 ]
             )
         left, angles, ranges, which = np.hstack(parts)
+        unlike = _unlike(left, ranges, which)
+        left -= unlike
         curves = np.zeros((2, _ANGLES)), np.zeros((2, _RANGES))
         for _ in range(_ROUNDS):
             for curve, places in zip(curves, (angles, ranges), strict=True):
                 curve += (step := _medians(left, places, curve.shape[1], 0.02))
                 left -= _at(step, places)
+        left += unlike
         for number, curve in enumerate(curves[0]):
             step = _medians(left[which == number], angles[which == number], _ANGLES, 0.1)
             at_nadir = np.median(step[: _ANGLES // 3])
@@ -71,6 +75,24 @@ class Gain:
         return np.where(
             np.arange(side.shape[1]) < first, np.take_along_axis(result, first, 1), result
         )
+
+
+def _unlike(logs: np.ndarray, ranges: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """Return what to take from each sample for the sides to agree at every range.
+
+    A sudden change is laid to the side that leaves their trend. If they shared it, an edge of the
+    bed along one side would show reversed on the other.
+    """
+    if which.all() or not which.any():
+        return np.zeros(len(logs))
+    sides = np.array(
+        [_medians(logs[which == k], ranges[which == k], _RANGES, 0.02) for k in (0, 1)]
+    )
+    slopes = np.diff(sides, prepend=sides[:, :1])
+    trend = ndimage.median_filter(slopes, (2, _RANGES // 4 + 1), mode="nearest")[1]
+    strays, change = (slopes - trend) ** 2 + 1e-12, slopes[0] - slopes[1]
+    port = np.cumsum(change * np.where(abs(change) > _SUDDEN, strays[0] / strays.sum(axis=0), 0.5))
+    return _at(port, ranges) - which * _at(sides[0] - sides[1], ranges)
 
 
 def _geometry(count: int, steps: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -11,6 +11,9 @@ _NEIGHBOURS = 31  # fixes, against whose median each is judged
 _LONGEST_GAP, _LONGEST_TAIL = 30.0, 2.0  # seconds without a fix: between two, and after the last
 _SMOOTHING, _COURSE_SMOOTHING = 0.6, 2.0  # seconds
 _USUAL_PERIOD = 0.1  # seconds between pings, where they have no times
+_UNEVEN = 0.08  # about the share by which a smoothed track's speed may still jitter
+_FARTHEST_JUMP = 500.0  # across which both parts of a line may be near their places
+_SPIKE = 9  # pings, of which under half may be wrong
 _SLOWEST = 0.2  # metres a second, at which a course means something
 
 
@@ -33,18 +36,32 @@ def positions(times: np.ndarray, fixes: np.ndarray) -> np.ndarray:
     new = new[np.diff(fixes[new], prepend=np.inf) != 0]
     if len(new) > 2:
         usual = np.median(abs(np.diff(fixes[new])))
-        middle = _running_median(fixes[new].real) + 1j * _running_median(fixes[new].imag)
+        middle = _running_median(fixes[new])
         # In a turn, the median lies a few steps inside the track.
         new = new[abs(fixes[new] - middle) < _JITTER + _NEIGHBOURS / 4 * usual]
-    waits, moves = np.diff(times[new]), abs(np.diff(fixes[new]))
-    breaks = 1 + np.flatnonzero((waits > _LONGEST_GAP) | (moves > _JITTER + FASTEST * waits))
+    new = new[_believable(times[new], fixes[new])]
+    waits = np.diff(times[new])
+    breaks = 1 + np.flatnonzero((waits > _LONGEST_GAP) | (_jumps(times[new], fixes[new]) != 0))
     found = np.full(len(times), np.nan, complex)
     for run in (run for run in np.split(new, breaks) if len(run) > 1):
         after = np.searchsorted(times, times[run[-1]] + _LONGEST_TAIL)
         last = after if run[-1] == new[-1] else run[-1] + 1
-        own = times[run[0] : last]
-        found[run[0] : last] = _smoothed(_extended(own, times[run], fixes[run]), own, _SMOOTHING)
+        found[run[0] : last] = _steadied(times[run[0] : last], times[run], fixes[run])
     return found
+
+
+def lasting_jump(times: np.ndarray, places: np.ndarray) -> float:
+    """Return the longest step between known places that no vehicle could make, or 0."""
+    known = np.isfinite(places)
+    return float(abs(_jumps(times[known], places[known])).max(initial=0))
+
+
+def without_spikes(values: np.ndarray, most: float) -> np.ndarray:
+    """Put NaN for the values, real or complex, that stray further from their neighbours."""
+    known = np.flatnonzero(np.isfinite(values))
+    result = values.copy()
+    result[known[abs(values[known] - _running_median(values[known], _SPIKE)) > most]] = np.nan
+    return result if np.isfinite(result).any() else values
 
 
 def course(times: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -52,7 +69,9 @@ def course(times: np.ndarray, places: np.ndarray) -> np.ndarray:
     found = np.full(len(times), np.nan, complex)
     for run in runs(times, places):
         velocity = np.gradient(_smoothed(places[run], times[run], _COURSE_SMOOTHING), times[run])
-        found[run] = velocity / np.where(abs(velocity) > _SLOWEST, abs(velocity), np.nan)
+        speeds, travel = abs(velocity), abs(places[run] - places[run.start]).max()
+        slowest = min(_SLOWEST, np.median(speeds) / 2) if travel > 3 * _JITTER else _SLOWEST
+        found[run] = np.where(speeds > slowest, np.exp(1j * np.angle(velocity)), np.nan)
     return found
 
 
@@ -82,8 +101,50 @@ def bridged(values: np.ndarray, pings: float = 0) -> np.ndarray:
     return _smoothed(values, np.arange(len(values)), pings) if pings and len(values) > 1 else values
 
 
-def _running_median(values: np.ndarray) -> np.ndarray:
-    return ndimage.median_filter(values, _NEIGHBOURS, mode="mirror") if len(values) else values
+def _running_median(values: np.ndarray, count: int = _NEIGHBOURS) -> np.ndarray:
+    if np.iscomplexobj(values):
+        return _running_median(values.real, count) + 1j * _running_median(values.imag, count)
+    return ndimage.median_filter(values, count, mode="mirror") if len(values) else values
+
+
+def _jumps(times: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the steps between places that are too long for their time, and 0 for the others."""
+    steps, jitter = np.diff(places), _JITTER + 5 * _scatter(places)
+    return np.where(abs(steps) > jitter + FASTEST * np.diff(times), steps, 0)
+
+
+def _believable(times: np.ndarray, fixes: np.ndarray) -> np.ndarray:
+    """Leave out the fixes that jump aside and soon come back, and those that jump far away."""
+    kept, jumps = np.ones(len(fixes), bool), _jumps(times, fixes)
+    for out, back in itertools.pairwise(np.flatnonzero(jumps)):
+        undone = abs(jumps[out] + jumps[back]) < abs(jumps[out]) / 2
+        if undone and kept[out] and times[back] - times[out] < _LONGEST_GAP:
+            kept[out + 1 : back + 1] = False
+    if kept.any():
+        far = abs(jumps := _jumps(times[kept], fixes[kept])) > _FARTHEST_JUMP
+        aside = np.cumsum(np.r_[0, far * jumps])
+        parts, counts = np.unique(aside, return_counts=True)
+        kept[kept] = abs(aside - parts[counts.argmax()]) < _FARTHEST_JUMP
+    return kept
+
+
+def _scatter(fixes: np.ndarray) -> float:
+    """Return the deviation of fixes across the track, to which no clock or turn adds."""
+    if len(fixes) < 12:
+        return 0.0
+    along = np.exp(-1j * np.angle(fixes[9:] - fixes[:-9]))
+    return float(np.median(abs((np.diff(fixes, 3)[3:-3] * along).imag))) / (0.675 * 20**0.5)
+
+
+def _steadied(at: np.ndarray, times: np.ndarray, fixes: np.ndarray) -> np.ndarray:
+    """Smooth a track as far as its fixes scatter, or it would fold the bed over itself."""
+    places, wait = _extended(at, times, fixes), np.median(np.diff(times))
+    speed = max(np.median(abs(np.diff(fixes))) / wait, _SLOWEST)
+    seconds = (wait * (_scatter(fixes) / (_UNEVEN * speed)) ** 2) ** (1 / 3)
+    if seconds < 2 * _SMOOTHING:
+        return _smoothed(places, at, _SMOOTHING)
+    result = _smoothed(places, at, seconds)
+    return result + _smoothed(places - result, at, seconds)  # which gives back the corners
 
 
 def _extended(at: np.ndarray, known: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -98,7 +159,9 @@ def _extended(at: np.ndarray, known: np.ndarray, values: np.ndarray) -> np.ndarr
 
 def _smoothed(values: np.ndarray, times: np.ndarray, seconds: float) -> np.ndarray:
     """A Gaussian mean. The ends are mirrored through their points, so that a line stays one."""
-    sigma = min(seconds / np.median(np.diff(times)), 200)
+    count = min(round(np.ptp(times) / np.median(np.diff(times))) + 1, 20 * len(times))
+    even, step = np.linspace(times[0], times[-1], count, retstep=True)  # pings may be missing
+    sigma = min(seconds / step, 200)
     reach = int(4 * sigma) + 1
-    padded = np.pad(values, reach, "reflect", reflect_type="odd")
-    return ndimage.gaussian_filter1d(padded, sigma)[reach:-reach]
+    padded = np.pad(np.interp(even, times, values), reach, "reflect", reflect_type="odd")
+    return np.interp(times, even, ndimage.gaussian_filter1d(padded, sigma)[reach:-reach])

@@ -26,6 +26,8 @@ from specklekit.system.errors import DataError
 
 _SWATH = 256  # pings, few enough that a swath seldom turns back over itself
 _BLOCK, _SAMPLE = 1 << 19, 1 << 19  # samples
+_MANY_LOST = 0.1
+_DEAD = 1e-4  # of a usual ping's power
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,10 @@ def prepare_line(
 ) -> Line:
     """Do all that needs the line's own file."""
     job.check_domain(band, "intensity")
-    bottom, tracked = _bottom(job, band, scan)
+    returns, levels = _listened(job, band, scan)
+    bottom, tracked = _bottom(job, band, scan, returns)
+    # A side that recorded nothing would show as a shadow.
+    dead = ~(levels > _DEAD * np.nanmedian(np.where(levels > 0, levels, np.nan)))
     plane = store.plane(band.name, band.shape)
     findings = _despeckle(job, source, band, plane)
     height, width = band.shape
@@ -63,6 +68,7 @@ def prepare_line(
             gain.levelled(number, side, scan.steps[number, own], bottom[own])
             for number, side in enumerate(scan.sides(plane.read(box, "stored")))
         )
+        port[dead[0, own]] = starboard[dead[1, own]] = np.nan
         plane.write(box.origin, np.hstack([port[:, ::-1], starboard]))
 
     list(job.engine.map(level, _row_blocks(band), "levelling", 60 * _BLOCK))
@@ -70,8 +76,16 @@ def prepare_line(
     placed = np.zeros(height, bool)
     for run in runs:
         placed[run] = True
-    heard = np.nan_to_num(scan.steps * scan.samples).max(axis=0) > bottom
-    reasons = {"no position": ~placed, "no echo of the bed": placed & ~heard}
+    heard = ((scan.steps * scan.samples > bottom) & ~dead).any(axis=0)
+    reasons = {
+        "no position": ~placed & ~navigation.has_fix,
+        "a position that jumps or sticks": ~placed & navigation.has_fix,
+        "no echo of the bed": placed & ~heard,
+    }
+    lost = {reason: own.mean() for reason, own in reasons.items() if own.any()}
+    if sum(lost.values()) > _MANY_LOST:
+        causes = ", and ".join(f"{share:.0%} for {reason}" for reason, share in lost.items())
+        job.warn(f"{band.name}: loses some of its pings: {causes}")
     altitude = bottom * np.cos(navigation.pitch)
     report = findings | {
         "pings": height,
@@ -81,8 +95,9 @@ def prepare_line(
         ),
         "bottom_tracked_share": tracked,
         "heading_less_course_deg": navigation.askew,
-        "lost_share": np.mean(~placed | ~heard),
-        "lost": {reason: own.mean() for reason, own in reasons.items() if own.any()},
+        "layback_m": navigation.layback,
+        "lost_share": sum(lost.values()),
+        "lost": lost,
     }
     return Line(source.name, plane, _swaths(scan, navigation, bottom, runs), bottom, report)
 
@@ -92,17 +107,22 @@ def _row_blocks(band: Band) -> list[Box]:
     return [Box(top, 0, min(rows, height - top), width) for top in range(0, height, rows)]
 
 
-def _bottom(job: Job[Mosaic], band: Band, scan: SideScan) -> tuple[np.ndarray, float]:
-    """Return the slant range of each ping's first return, and the share of them that were seen."""
+def _listened(job: Job[Mosaic], band: Band, scan: SideScan) -> np.ndarray:
+    """Return, for both sides of each ping, the range of the first return and the summed power."""
 
     def work(box: Box) -> np.ndarray:
         sides = scan.sides(band.read(box.grown(bottoms.HALO), "intensity"))
-        return np.array(
-            list(map(bottoms.first_returns, sides, scan.steps[:, box.row : box.bottom]))
-        )
+        returns = list(map(bottoms.first_returns, sides, scan.steps[:, box.row : box.bottom]))
+        return np.array([returns, [np.nansum(side[1:-1], 1, float) for side in sides]])
 
-    found = np.hstack(list(job.engine.map(work, _row_blocks(band), "tracking", 100 * _BLOCK)))
-    if tracked := bottoms.tracked(found, float(np.nanmedian(scan.steps))):
+    return np.dstack(list(job.engine.map(work, _row_blocks(band), "tracking", 100 * _BLOCK)))
+
+
+def _bottom(
+    job: Job[Mosaic], band: Band, scan: SideScan, returns: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return the slant range of the bed under each ping, and the share of them that saw it."""
+    if tracked := bottoms.tracked(returns, float(np.nanmedian(scan.steps))):
         return tracked
     stored = np.where((scan.altitude > 0) & (scan.altitude < 1e4), scan.altitude, np.nan)
     if not np.isfinite(stored).any():

@@ -16,20 +16,24 @@ from specklekit.system.errors import DataError
 
 _ASKEW = 5.0  # degrees between the heading and the course
 _STEEPEST = 60.0  # degrees of pitch
+_SPIKE = np.radians(8)  # by which a heading or a pitch cannot leave its neighbours' and come back
 
 
 @dataclass(frozen=True)
 class Navigation:
-    """For each ping: east + i north or NaN, the heading as the same of unit length, and radians.
+    """For each ping: east + i north or NaN, its heading likewise, and its pitch in radians.
 
-    `askew` is the usual degrees by which the heading, with any declination, passes the course.
+    `askew` is the usual degrees by which the heading, with any declination, passes the course,
+    and `layback` the usual metres that were applied.
     """
 
     times: np.ndarray
+    has_fix: np.ndarray
     places: np.ndarray
     headings: np.ndarray
     pitch: np.ndarray
     askew: float | None
+    layback: float
 
 
 def lonlat_fixes(job: Job[Mosaic], name: str, scan: SideScan) -> np.ndarray:
@@ -74,11 +78,9 @@ def navigate(job: Job[Mosaic], name: str, scan: SideScan, frame: CRS) -> Navigat
         track.ping_times(scan.times),
     )
     places = track.positions(times, moved(geolocation.WGS84, frame, fixes))
-    # A sensor that has a position of its own has had its layback applied.
-    at_ship = np.mean((scan.sensor == scan.ship) | (scan.sensor == 0)) > 0.5
-    stored = np.where((scan.layback > 0) & (scan.layback < 2e4) & at_ship, scan.layback, np.nan)
-    if given.layback or (given.layback is None and np.isfinite(stored).any()):
-        layback = np.full(len(times), given.layback) if given.layback else track.bridged(stored, 10)
+    if jump := track.lasting_jump(times, places):
+        job.warn(f"{name}: its position jumps by {jump:.0f} m and stays there, so a part lies off")
+    if (layback := _layback(job, name, scan)).any():
         places = track.towed(times, places, layback)
     if not np.isfinite(course := track.course(times, places)).any():
         raise DataError(f"{name}: has no track, since its positions hardly change, or only jump")
@@ -95,7 +97,7 @@ def navigate(job: Job[Mosaic], name: str, scan: SideScan, frame: CRS) -> Navigat
             if np.isfinite(turns).any()
             else 0.0
         )
-        headings = course if given.heading == "course" else sensor
+        headings = course if given.heading == "course" else track.without_spikes(sensor, _SPIKE)
         steady = abs(askew) > max(_ASKEW, 1.5 * np.median(abs(turns - askew))) if askew else False
         if steady and not given.heading and given.declination is None:
             job.warn(
@@ -107,12 +109,34 @@ def navigate(job: Job[Mosaic], name: str, scan: SideScan, frame: CRS) -> Navigat
                 f"{name}: --declination turns its heading further from its course, to "
                 f"{askew:+.0f}°. Check the sign; --heading sensor accepts that"
             )
-    elif given.heading != "course":
+    elif given.heading != "course" and not (
+        (scan.heading == 0).all() and np.nanmax(abs(np.angle(course / 1j))) < np.radians(_ASKEW)
+    ):  # on a line due north, zeros may be true
         job.warn(f"{name}: has no heading, so its course is used; --heading course accepts that")
     headings = track.bridged(headings, 1.5)
     pitch = np.where(abs(scan.pitch) < _STEEPEST, np.radians(scan.pitch), np.nan)
+    pitch = track.without_spikes(pitch, _SPIKE)
     pitch = track.bridged(pitch, 1.5) if np.isfinite(pitch).any() else np.zeros(len(times))
-    return Navigation(times, places, headings / np.maximum(abs(headings), 1e-9), pitch, askew)
+    headings = headings / np.maximum(abs(headings), 1e-9)
+    return Navigation(
+        times, np.isfinite(fixes), places, headings, pitch, askew, float(np.median(layback))
+    )
+
+
+def _layback(job: Job[Mosaic], name: str, scan: SideScan) -> np.ndarray:
+    """A sensor whose position differs from the ship's has had the stored layback applied."""
+    if (given := job.parameters.layback) is not None:
+        return np.full(len(scan.times), given)
+    stored = np.where((scan.layback > 0) & (scan.layback < 2e4), scan.layback, np.nan)
+    apart = np.isfinite(_sound(scan.sensor) + _sound(scan.ship)) & (scan.sensor != scan.ship)
+    if np.isnan(stored).all() or apart.mean() > 0.5:
+        return np.zeros(len(stored))
+    if np.isnan(_sound(scan.ship)).all():
+        job.warn(
+            f"{name}: its stored layback of {np.nanmedian(stored):.0f} m is applied; if its "
+            "positions are the sonar's own, give --layback 0"
+        )
+    return track.bridged(stored, 10)
 
 
 def _sound(places: np.ndarray) -> np.ndarray:

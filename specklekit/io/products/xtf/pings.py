@@ -17,7 +17,7 @@ PORT, STARBOARD = 1, 2
 _FILE = struct.Struct("<B17x16sH128xHHHBBHB")
 _CHANNEL = struct.Struct("<B3xHHI20xf38xB53x")
 _RECORD = struct.Struct("<HBxH4xI")
-_PING = struct.Struct("<14xH6B6xI96xdd8xf4xdd8xf8xf4xf4xf40x")
+_PING = struct.Struct("<14xH6B6xI96xdd8xf4xdd6xHf4xff4xf4xf40x")
 _PING_CHANNEL = struct.Struct("<H2xf34xI12xh4x")
 _FORMAT, _MAGIC, _SONAR_RECORD = 123, 0xFACE, 0
 _INTEGERS = {1: "u1", 2: "<u2", 4: "<u4"}
@@ -92,7 +92,7 @@ class Pings:
         if (position := start + _PING.size) > end:
             raise self._damaged(start)
         fields = _PING.unpack(self.file.read(start, _PING.size))
-        *clock, serial, ship_y, ship_x, speed, y, x = fields[:-4]
+        *clock, serial, ship_y, ship_x, speed, y, x, cable, layback, depth = fields[:-3]
         for _ in range(count):
             if position + _PING_CHANNEL.size > end:
                 raise self._damaged(start)
@@ -127,12 +127,17 @@ class Pings:
         self.speeds.append(speed)
         self.x.append(x)
         self.y.append(y)
-        self.others.extend((ship_x, ship_y, *fields[-4:]))
+        self.others.extend((ship_x, ship_y, layback or _reach(cable, depth), *fields[-3:]))
 
     def _damaged(self, position: int) -> DataError:
         whole = f"; its first {position} bytes are whole" if self.times else ""
         count = len(self.times)
         return DataError(f"{self.file.name}: is truncated or damaged after {count} pings{whole}")
+
+
+def _reach(cable: float, depth: float) -> float:
+    """Return the layback of a straight cable."""
+    return (cable**2 - depth**2) ** 0.5 if abs(depth) < cable else 0.0
 
 
 def _seconds(

@@ -29,7 +29,7 @@ def open_product(path: Path, request: Request) -> Product:
             raise DataError(f"{request.name}: holds no side-scan pings")
         nadir, rest = (max((max(c.samples) for c in side), default=0) for side in sides)
         images = [
-            Waterfall(pings, list(filter(None, pair)), nadir, request.port_order)
+            Waterfall(pings, list(filter(None, pair)), nadir, request)
             for pair in itertools.zip_longest(*sides)
         ]
         shape = max(image.shape[0] for image in images), nadir + rest

@@ -8,7 +8,7 @@ import numpy as np
 from specklekit.image.boxes import Box
 from specklekit.image.missing import zero_fill
 from specklekit.image.side_scan import SideScan
-from specklekit.io.products.base import Image
+from specklekit.io.products.base import Image, Request
 from specklekit.io.products.xtf.pings import PORT, Channel, Pings
 from specklekit.io.products.xtf.samples import Samples, port_order
 
@@ -19,7 +19,8 @@ _STRIDE = 50  # pings between the fixes that measure the track; nearer ones woul
 class Waterfall(Image):
     """One or both sides. `nadir` is the column of starboard's first sample."""
 
-    def __init__(self, pings: Pings, channels: list[Channel], nadir: int, order: str | None):
+    def __init__(self, pings: Pings, channels: list[Channel], nadir: int, request: Request):
+        order, self._placing = request.port_order, request.placing
         self._sides, self._nadir = [Samples(pings, channel) for channel in channels], nadir
         #: For each side and each row, which of that side's pings it shows, or −1.
         self.rows = _rows(pings, channels)
@@ -65,7 +66,8 @@ class Waterfall(Image):
 
     def doubts(self, box: Box) -> list[str]:
         steps, doubts = self._steps[:, box.row : box.bottom], []
-        if len(steps := steps[~np.isnan(steps)]) and steps.max() > 1.02 * steps.min():
+        steps = steps[~np.isnan(steps)]
+        if not self._placing and len(steps) and steps.max() > 1.02 * steps.min():
             doubts.append(
                 "its range setting changes between pings, so its columns are not all of one width; "
                 "--region can take a part with one setting"
