@@ -1,5 +1,6 @@
 """Local files of any self-contained format are read, and the rest get advice that works."""
 
+import json
 import os
 import zipfile
 from pathlib import Path
@@ -40,6 +41,34 @@ def test_a_local_file_needs_no_option(cli, driver, name):
     rasterio.shutil.copy(write("in.tif", scene(), **PLACE), name, driver=driver)
     assert cli("multilook", name, "out.tif", "--spatial", "1x1")["warnings"] == []
     np.testing.assert_allclose(read("out.tif"), scene(), rtol=1e-6)
+
+
+def zarr_array(name, values, axes, **attributes):
+    """Write one array of cube.zarr, as xarray does."""
+    (folder := Path("cube.zarr", name)).mkdir(parents=True)
+    Path("cube.zarr/.zgroup").write_text('{"zarr_format": 2}')
+    layout = {"shape": values.shape, "chunks": values.shape, "dtype": values.dtype.str}
+    plain = {
+        "zarr_format": 2,
+        "order": "C",
+        **dict.fromkeys(["compressor", "filters", "fill_value"]),
+    }
+    (folder / ".zarray").write_text(json.dumps(layout | plain))
+    (folder / ".zattrs").write_text(json.dumps({"_ARRAY_DIMENSIONS": axes, **attributes}))
+    values.tofile(folder / ".".join("0" * values.ndim or "0"))
+
+
+def test_a_zarr_cube_has_its_one_image_found_and_its_dates_named(cli):
+    zarr_array("time", np.array([0, 12]), ["time"], units="days since 2020-01-01")
+    zarr_array("vv", values := speckle((2, 40, 50), 4), ["time", "y", "x"])
+    zarr_array("spatial_ref", np.array(0), [])
+    zarr_array("incidence_angle", np.full((40, 50), 35, "f4"), ["y", "x"])
+    cli("multilook", "cube.zarr", "out.tif", "--spatial", "1x1")
+    with rasterio.open("out.tif") as result:
+        assert result.descriptions == ("vv 2020-01-01", "vv 2020-01-13")
+        np.testing.assert_allclose(result.read(), values, rtol=1e-6)
+    zarr_array("vh", values, ["time", "y", "x"])
+    assert "holds several images" in cli.fails(1, "info", "cube.zarr")
 
 
 def test_a_header_that_leads_to_another_file_is_not_followed(cli):

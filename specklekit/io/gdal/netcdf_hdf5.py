@@ -1,4 +1,4 @@
-"""Variables of NetCDF and HDF5 files: which one is the image, which way up, where and when."""
+"""Variables of NetCDF, HDF5 and Zarr files: which is the image, which way up, where and when."""
 
 import contextlib
 import math
@@ -37,6 +37,8 @@ def only_image(name: str, container: DatasetReader) -> tuple[str, str]:
         size = re.match(r"\[([\dx]+)\]", entries.get(key.replace("_NAME", "_DESC"), ""))
         if key.endswith("_NAME") and (part := split_part(entry)[1]):
             shapes[part] = sorted(map(int, size[1].split("x")))[-2:] if size else [0]
+            if container.driver == "Zarr":
+                shapes[part] = _zarr_shape(entry)
     if not shapes:
         several = f"; name one: {listing(container.subdatasets)}" if entries else ""
         raise DataError(f"{name}: has no bands{several}")
@@ -54,10 +56,21 @@ def only_image(name: str, container: DatasetReader) -> tuple[str, str]:
     raise DataError(f"{name}: holds several images; name one: {names}{rest}")
 
 
+def _zarr_shape(name: str) -> list[int]:
+    """GDAL does not list the sizes of a Zarr's arrays."""
+    try:
+        with DatasetReader(name, driver=["Zarr"], sharing=False) as array:
+            return list(array.shape)
+    except RasterioError as error:
+        if "codec" in str(error):
+            raise
+        return [0]  # a single number, or texts
+
+
 def check_order(name: str, dataset: DatasetReader) -> None:
     """GDAL takes the last two dimensions for rows and columns, even if one counts channels."""
     turned = dataset.width < _SMALLEST_SIDE <= min(dataset.count, dataset.height)
-    if turned and dataset.driver in ("netCDF", "HDF5Image"):
+    if turned and dataset.driver in ("netCDF", "HDF5Image", "Zarr"):
         raise DataError(
             f"{name}: its shape is {dataset.count} × {dataset.height} × {dataset.width}; "
             "transpose it so that its rows and columns are the last two dimensions"
@@ -99,7 +112,9 @@ def grid_of(dataset: DatasetReader) -> Grid:
 
 def band_name(dataset: DatasetReader, number: int) -> str | None:
     """Return a band's name. That of a variable's band has its date, or its place on other axes."""
-    if (name := dataset.descriptions[number - 1]) or dataset.driver != "netCDF":
+    if not (name := dataset.descriptions[number - 1]) and dataset.driver == "Zarr":
+        return _zarr_band_name(dataset, number)
+    if name or dataset.driver != "netCDF":
         return name
     tags, attributes = dataset.tags(number), dataset.tags()
     variable = tags.get("NETCDF_VARNAME", "")
@@ -112,6 +127,16 @@ def band_name(dataset: DatasetReader, number: int) -> str | None:
             words.append(
                 date or (not value and _text_label(dataset, axis, number)) or f"{axis}={value}"
             )
+    return " ".join(words) or None
+
+
+def _zarr_band_name(dataset: DatasetReader, number: int) -> str | None:
+    tags, part = dataset.tags(number), split_part(dataset.name)[1]
+    words = [part[1].rpartition("/")[2]] if part else []
+    for key, value in tags.items():
+        if axis := re.fullmatch("DIM_(.+)_VALUE", key):
+            date = _date(value, tags.get(f"DIM_{axis[1]}_UNIT", ""), "")
+            words.append(date or f"{axis[1]}={value}")
     return " ".join(words) or None
 
 

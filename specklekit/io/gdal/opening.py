@@ -21,6 +21,7 @@ from specklekit.system.forks import was_forked
 from specklekit.system.host import SharedChange, ignoring
 
 _BLOCK_BYTES = 2 << 30
+_NEWER_ZARR = "; this GDAL cannot read Zarr's format 3, so save it with zarr_format=2"
 _RAW = (".mli", ".rmli", ".slc", ".rslc", ".mlc", ".grd", ".bin", ".raw", ".dat", ".img", ".flt")
 _DESCRIPTIONS: tuple[str, ...] = (".xml", ".json", ".ers", ".til", ".mrf", ".lbl", ".cub")
 _DESCRIPTIONS += (".pix", ".dim", ".gti", ".mpr", ".mbtiles", ".bag")
@@ -69,7 +70,8 @@ def open_dataset(
     except (RasterioError, OSError) as error:
         cut = "Failed to read directory" in cause(error)
         fault = "is truncated or damaged" if cut else "cannot be read as an image"
-        raise DataError(f"{name}: {fault}: {cause(error)}") from error
+        remedy = _NEWER_ZARR if "Unsupported codec" in cause(error) else ""
+        raise DataError(f"{name}: {fault}: {cause(error)}{remedy}") from error
     try:
         _check_limits(name, dataset)
     except DataError:
