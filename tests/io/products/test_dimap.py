@@ -148,6 +148,8 @@ def test_decibels_of_amplitude_are_half_of_the_usual_ones(cli):
 def test_a_valid_pixel_expression_is_applied_or_named(cli):
     dimap({"a": (scene(), "intensity")}, VALID_MASK_TERM="(a &gt; 0.5) &amp;&amp; a &lt;= 2e0")
     np.testing.assert_array_equal(np.isnan(pixels("in.dim")[0]), abs(scene() - 1.25) > 0.75)
+    dimap({"a": (scene().clip(1), "intensity")}, VALID_MASK_TERM="!nan(a) and fneq(a.raw, 1.0)")
+    np.testing.assert_array_equal(np.isnan(pixels("in.dim")[0]), scene() <= 1)
     dimap({"a": (scene(), "intensity")}, VALID_MASK_TERM="!land")
     assert "(!land) is not applied" in cli("info", "in.dim")["warnings"][0]
 

@@ -169,6 +169,15 @@ def test_each_polarisation_keeps_only_what_is_fully_focused(cli):
     assert cli("calibrate", "in.h5", "out.tif")["parameters"]["calibrate"] == "sigma0"
 
 
+@pytest.mark.parametrize(("dtype", "focused"), [("u1", 0), ("u2", 256)])
+def test_a_slip_of_samples_is_warned_of_where_it_lies(cli, dtype, focused):
+    flags = (np.select([ROWS < 9, ROWS > 200], [255, 2]) + focused).astype(dtype)
+    layers = {"HHHH": abs(SLC) ** 2, "inputDataExceptionMask": flags, **MAP}
+    product("in.h5", "GCOV", grids__frequencyA=layers)
+    assert "slip" in cli("calibrate", "in.h5", "out.tif")["warnings"][0]
+    assert cli("calibrate", "in.h5", "out.tif", "--region", 0, 0, 100, 100)["warnings"] == []
+
+
 def test_tables_of_ones_and_blanks_are_placeholders(cli):
     table = np.array([[np.nan, 1], [1, 1]])
     ends = {"xCoordinates": X[[0, -1]], "yCoordinates": Y[[0, -1]], "sigma0": table, "beta0": table}

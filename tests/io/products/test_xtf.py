@@ -139,8 +139,9 @@ def test_the_weights_of_an_unknown_sonar_count_if_they_explain_its_levels(cli, t
     np.testing.assert_array_equal(found, WATERFALL)
 
 
-def test_signed_samples_give_their_magnitude(cli):
-    signs = np.random.default_rng(0).choice([-1, 1], WATERFALL.shape)
+@pytest.mark.parametrize("negative", [0.5, 0.01])
+def test_signed_samples_give_their_magnitude(cli, negative):
+    signs = np.random.default_rng(0).choice([-1, 1], WATERFALL.shape, p=[negative, 1 - negative])
     xtf("in.xtf", (WATERFALL * signs).astype("i2"))
     for channel in (0, 1):
         patched("in.xtf", 260 + 128 * channel, "<H", 0)

@@ -71,6 +71,7 @@ class _Stored:
         self._offset = node.number("SCALING_OFFSET") if node.get("SCALING_OFFSET") else 0.0
         self._logarithmic = node.get("LOG10_SCALED") == "true"
         self.is_integer = "int" in file.dtype and (self._gain, self._offset) == (1, 0)
+        unscaled = (self._gain, self._offset, self._logarithmic) == (1, 0, False)
         # SNAP takes 10 log₁₀ of an amplitude too, which is half of its decibels.
         if self.unit == "amplitude_db":
             self._gain, self._offset, self.is_integer = 2 * self._gain, 2 * self._offset, False
@@ -78,7 +79,7 @@ class _Stored:
         # ENVI has no signed bytes, and SNAP's headers call 32 bits signed, whatever they are.
         self._type = node.get("DATA_TYPE") if node.get("DATA_TYPE") in ("int8", "uint32") else None
         self.rule = node.get("VALID_MASK_TERM")
-        self.limits = _limits(self.rule or "", node.text("BAND_NAME"))
+        self.limits = _limits(self.rule or "", node.text("BAND_NAME"), unscaled)
         self._halved = 0.5 if node.get("PHYSICAL_UNIT") == "amplitude_db" else 1
         self.nodata = None
         if node.get("NO_DATA_VALUE_USED") == "true" and node.get("NO_DATA_VALUE") != "NaN":
@@ -99,9 +100,12 @@ class _Stored:
         return values
 
 
-def _limits(rule: str, name: str) -> list[tuple[np.ufunc, float]] | None:
+def _limits(rule: str, name: str, unscaled: bool) -> list[tuple[np.ufunc, float]] | None:
     """Return the terms of a valid-pixel expression, if it only compares its band with numbers."""
-    pattern = rf"[\s(]*{re.escape(name)}\s*([<>]=?|!=)\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)[\s)]*"
+    band = re.escape(name) + r"(?:\.raw)?" * unscaled
+    rule = re.sub(rf"!\s*(?:nan|inf)\(\s*{band}\s*\)", f"{name} < 1e38", rule)
+    rule = re.sub(rf"fneq\(\s*({band})\s*,", r"(\1 !=", rule)
+    pattern = rf"[\s(]*{band}\s*([<>]=?|!=)\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)[\s)]*"
     terms = [re.fullmatch(pattern, term) for term in re.split(r"&&|\b(?:and|AND)\b", rule)]
     return [(_COMPARISONS[t[1]], float(t[2])) for t in terms if t] if all(terms) else None
 

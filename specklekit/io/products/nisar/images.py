@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import h5py
 import numpy as np
 
 from specklekit.image.acquisition import Axis
@@ -18,6 +19,7 @@ Gains = dict[str, Layer | None]
 #: In the order of their bits in the mask of exceptions.
 CHANNELS = ("HH", "HV", "VH", "VV", "LH", "LV", "RH", "RV")
 
+_SLIPPED = 2  # a bit of that mask
 _OUTSIDE = (0, 255)  # in a geocoded product's mask; the other values number the sub-swaths
 
 
@@ -58,6 +60,20 @@ class Channel(Image):
         # A complex band is scaled by the root of its gain, but a cross term is a power already.
         return factor**2 if self._is_cross_term else factor
 
+    def doubts(self, box: Box) -> list[str]:
+        """A slip spoils whole pulses, so a cross through the box finds it without reading all."""
+        if (mask := _exceptions(self._group, self._data.shape)) is None:
+            return []
+        row, column = box.row + box.height // 2, box.column + box.width // 2
+        for line in Box(row, box.column, 1, box.width), Box(box.row, column, box.height, 1):
+            flags = self._group.read(mask, line) & 255
+            if (flags[flags != 255] & _SLIPPED).any():  # 255 is fill
+                return [
+                    "its inputDataExceptionMask marks a slip of the instrument's samples; "
+                    "those pixels are kept, but may be blurred or misplaced"
+                ]
+        return []
+
     def why_no_noise(self) -> str:
         return "specklekit does not read NISAR's noise tables"
 
@@ -82,13 +98,15 @@ def outside_mask(group: Group, shape: tuple[int, int]) -> Layer | None:
     return lambda box: np.isin(group.read(mask, box), _OUTSIDE)
 
 
-def _unfocused(group: Group, name: str, shape: tuple[int, int]) -> Layer | None:
-    """Since specification 1.6, a bit for each polarisation is set where it is fully focused.
-
-    The mask of earlier ones has eight bits and none of these. Some have another frequency's size.
-    """
+def _exceptions(group: Group, shape: tuple[int, int]) -> h5py.Dataset | None:
+    """Some products have a mask of another frequency's size."""
     mask = group.dataset("inputDataExceptionMask")
-    if mask is None or mask.shape != shape or mask.dtype.kind != "u" or mask.dtype.itemsize < 2:
+    return mask if mask is not None and mask.shape == shape and mask.dtype.kind == "u" else None
+
+
+def _unfocused(group: Group, name: str, shape: tuple[int, int]) -> Layer | None:
+    """Since specification 1.6, a bit for each polarisation is set where it is fully focused."""
+    if (mask := _exceptions(group, shape)) is None or mask.dtype.itemsize < 2:
         return None
     bits = sum({256 << CHANNELS.index(name[at : at + 2]) for at in range(0, len(name), 2)})
     return lambda box: group.read(mask, box) & bits != bits

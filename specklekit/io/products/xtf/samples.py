@@ -40,10 +40,14 @@ class Samples:
         return [np.nan_to_num(self[ping]).astype(float) for ping in np.unique(chosen)]
 
     def _wraps_round(self) -> bool:
-        """Signed samples, taken as unsigned, crowd at both ends alike, and not just at the top."""
+        """Signed samples, taken as unsigned, crowd at both ends, and leave a gap below the top."""
         top, values = 256.0**self._dtype.itemsize, np.concatenate(self._some())
-        low, _, _, high = np.histogram(values[values < top - 1], 4, (0, top))[0]
-        return bool(low + high > 0.85 * len(values) and 0.5 * low < high < 1.5 * low)
+        low, _, gap, high = np.histogram(values[values < top - 1], 4, (0, top))[0]
+        even = low + high > 0.85 * len(values) and 0.5 * low < high < 1.5 * low
+        return bool(
+            even
+            or (low > high > 10 * (gap + 1) and len(np.unique(values[values > 0.75 * top])) > 3)
+        )
 
     def _weights_explain_levels(self) -> bool:
         """Any sonar may scale its pings, but others leave rubbish in that field."""
