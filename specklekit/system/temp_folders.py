@@ -31,7 +31,8 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
                 shutil.rmtree(folder, ignore_errors=True)
     finally:
         with contextlib.suppress(OSError):
-            lock.unlink()
+            if not folder.exists():  # as at the limit on open files; the lock leads a sweep to it
+                lock.unlink()
 
 
 def sweep(parent: Path) -> None:

@@ -37,7 +37,10 @@ KINDS = {
     "two outputs": "detrend in.tif out.tif --trend trend.tif",
     "spectrum": "spectrum in.tif out.tif --segment 32",
     "series": "despeckle-series dates.tif out.tif --method quegan --looks 4",
+    "change": "change dates.tif out.tif --looks 4 --size 3",
+    "map": "despeckle placed.tif out.tif --method boxcar --looks 4 --spacing 12",
 }
+PLACE = {"crs": "EPSG:32631", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)}
 FULL = OSError(errno.ENOSPC, "No space left on device")
 
 
@@ -76,7 +79,10 @@ def engine_threads():
 
 
 @pytest.mark.parametrize("step", ["open", "read", "filter", "write", "sync", "rename"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(k, marks=[pytest.mark.thorough] * (k in ("change", "map"))) for k in KINDS],
+)
 def test_a_failure_at_any_step_leaves_all_as_it_was(cli, monkeypatch, kind, step):
     line = [*KINDS[kind].split(), "--report", "report.json", "--threads", "3", "-q"]
     image = speckle((40, 4200), 4)
@@ -85,7 +91,8 @@ def test_a_failure_at_any_step_leaves_all_as_it_was(cli, monkeypatch, kind, step
         with rasterio.open(line[1], "r+") as file:
             file.descriptions = "C11", "C12_real", "C12_imag", "C22"
     else:
-        write(line[1], speckle((2, 40, 4200), 4) if kind == "series" else image)
+        values = speckle((2, 40, 4200), 4) if line[1] == "dates.tif" else image
+        write(line[1], values, **(PLACE if kind == "map" else {}))
     alive, leave = [], Source.__exit__
     monkeypatch.setattr(
         Source, "__exit__", lambda *a: (alive.extend(engine_threads()), leave(*a))[1]
@@ -208,6 +215,15 @@ def test_a_limit_on_address_space_is_kept_or_named(cli, mebibytes):
     done = under(resource.RLIMIT_AS, mebibytes << 20, *line)
     assert (done.returncode, len(done.stderr.splitlines())) in ((0, 0), (1, 1)), done.stderr
     assert Path("out.tif").exists() != (f"limit of {mebibytes:,} MiB of address" in done.stderr)
+
+
+def test_a_scratch_folder_that_could_not_be_removed_goes_with_the_next_run(cli, monkeypatch):
+    line = "detrend", write("in.tif", scene()), "out.tif"
+    with monkeypatch.context() as short_of_files:
+        short_of_files.setattr("shutil.rmtree", lambda *_, **__: None)
+        cli(*line)
+    cli(*line)
+    assert sorted(map(str, contents())) == ["in.tif", "out.tif"]
 
 
 def test_running_out_of_memory_names_the_option(cli, monkeypatch):

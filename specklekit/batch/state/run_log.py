@@ -12,6 +12,7 @@ from typing import Any
 
 from specklekit._version import VERSION
 from specklekit.system.errors import DataError
+from specklekit.system.exhaustion import exhausted
 from specklekit.system.locks import locked
 
 RECORD_FILE = "specklekit.jsonl"
@@ -61,7 +62,8 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise DataError(f"{path}: cannot be written: {error.strerror or error}") from error
+        reason = exhausted(error) or error.strerror or error
+        raise DataError(f"{path}: cannot be written: {reason}") from error
 
 
 def receipt_of(out_dir: Path, output: Path) -> Path:

@@ -77,7 +77,7 @@ def _unfenced(data: bytes) -> str:
 
 
 def _closed(points: list) -> np.ndarray:
-    ring = np.array([point[:2] for point in points], float).reshape(len(points), 2)
+    ring = np.array([(point or [None] * 2)[:2] for point in points], float).reshape(len(points), 2)
     return np.vstack([ring, ring[:1]]) if (ring[:1] != ring[-1:]).any() else ring
 
 
