@@ -66,7 +66,8 @@ def run_batch(
     if count["failed"]:
         log.error("%s; see %s", summary, Path(out_dir, RECORD_FILE))
         click.get_current_context().exit(1)
-    log.info("%s", summary)
+    surprising = not all(file.expected for file in plan.skipped)
+    (log.warning if surprising else log.info)("%s", summary)
 
 
 def with_list(inputs: Sequence[str]) -> list[str]:

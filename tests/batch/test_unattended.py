@@ -106,6 +106,7 @@ def test_what_is_not_searched_or_cannot_be_read_is_named(cli):
     assert set(reasons) == {"linked", "alos.zip", *(Path(name).name for name in others)}
     assert "ALOS-2" in reasons["alos.zip"] and "XTF" in reasons["line.jsf"]
     assert closing == "1 to process, 0 up to date, 7 skipped"
+    assert cli.attempt("info", "in", "--out-dir", "out").err.endswith("0 failed, 7 skipped\n")
 
 
 def test_scenes_beside_their_results_stay_scenes(cli):
