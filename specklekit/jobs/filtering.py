@@ -238,7 +238,8 @@ def noise_domain(job: Job, *, speckle_given: bool, linear_given: bool) -> Domain
 
 def copy_band(job: Job, band: Band, writer: ImageWriter, index: int) -> None:
     """Pass on a band that has no speckle to remove."""
-    job.warn(f"{band.name}: {band.auxiliary or 'is constant'}, so it is copied unchanged")
+    why = band.auxiliary or ("is constant" if band.is_constant else "is unlike the other bands")
+    job.warn(f"{band.name}: {why}, so it is copied unchanged")
     label_like(writer, index, band, None if band.auxiliary else band.scale)
     for origin, values in job.engine.apply(band, Unchanged(), "stored"):
         writer.write(index, origin, values)

@@ -7,7 +7,7 @@ from PIL import Image
 from rasterio import Affine
 from validation import invention
 from validation import polarimetry as scenes
-from validation.landscapes import SCENES, resampled
+from validation.landscapes import SCENES, fields, resampled
 from validation.protocols import RADAR, speckled
 
 import specklekit as sk
@@ -62,6 +62,14 @@ def test_what_one_band_shows_stays_there(band, side, change):
     moved = decibels(filtered(changed) / filtered(noisy))
     assert moved[band, where].mean() == pytest.approx(change, rel=0.2)
     assert max(abs(moved[1 - band, part].mean()) for part in (where, around & ~where)) < 0.5
+
+
+def test_a_faint_point_in_one_band_leaves_no_trace():
+    ground, where = fields(np.random.default_rng(1), (160, 160)), np.s_[8::16, 8::16]
+    truth, noisy = scenes.two_polarisations(ground, 0, 1, 1)
+    before = filtered(noisy)[0][where]
+    noisy[1][where] = 7 * truth[1][where]
+    assert abs(np.mean(10 * np.log10(filtered(noisy)[0][where] / before))) < 0.5
 
 
 def test_a_band_of_thermal_noise_gets_none_of_the_other_bands_ground():
@@ -194,6 +202,8 @@ def test_a_matrix_keeps_its_mask_and_must_be_whole(cli):
     del bands["T33"]
     named("cut.tif", list(bands.values()), bands)
     assert "lacks a part of T13" in cli.fails(1, "despeckle", "cut.tif", "z.tif", *LEARNED)
+    named("row.tif", list(bands.values())[:3], list(bands)[:3])
+    assert "of T12" in cli.fails(1, "despeckle", "row.tif", "z.tif", *LEARNED)
 
 
 @pytest.mark.parametrize("names", [("VH", "VV"), ("VV", "HV", "HH"), ("VV", "VH", "HV", "HH")])

@@ -112,6 +112,13 @@ def is_cross_term(description: str | None, tags: Mapping[str, str]) -> bool:
     return names_cross_term(tags.get(_ELEMENT_TAG) or description or "")
 
 
+def is_broken_matrix(bands: Sequence[Band]) -> bool:
+    """Whether bands that make no matrix are yet named as elements both on and off its diagonal."""
+    names = [band.description or "" for band in bands]
+    elements = [name for name in names if NUMBERED.search(name) or POLARISED.search(name)]
+    return len(set(map(names_cross_term, elements))) == 2 and any(b.is_complex for b in bands)
+
+
 def named_matrices(bands: Sequence[Band]) -> tuple[list[Band], list[Matrix]]:
     """Find the matrices that names show: C11, C12_real, i_T23, HHHV and the like.
 

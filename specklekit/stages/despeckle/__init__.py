@@ -5,6 +5,7 @@ A method is a row of `parameters.despeckle.METHODS`, which names a function in `
 
 import functools
 
+from specklekit.image.bands.covariance import is_broken_matrix
 from specklekit.jobs.filtering import Design, Filtering, Together, filter_bands, noise_domain
 from specklekit.jobs.job import Job
 from specklekit.jobs.reports import Report
@@ -21,7 +22,7 @@ _IDLE = {
 def run(job: Job[Despeckle]) -> list[Report]:
     """Despeckle every band."""
     design, domain, _ = filtering(job)
-    if job.source.matrices:
+    if job.source.matrices or is_broken_matrix(job.source.bands):
         from specklekit.stages.despeckle.matrices import filter_matrices
 
         return filter_matrices(job, design)

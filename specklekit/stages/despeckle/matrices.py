@@ -94,7 +94,6 @@ def _by_projections(job: Job[Despeckle], matrix: Matrix) -> Designed:
 
 
 def _refuse_what_would_spoil_them(job: Job[Despeckle]) -> None:
-    given, matrix = job.parameters, job.source.matrices[0]
     whole = {band for own in job.source.matrices for band in own.bands}
     for band in job.source.bands:
         if band not in whole and is_cross_term(band.description, band.tags):
@@ -102,6 +101,7 @@ def _refuse_what_would_spoil_them(job: Job[Despeckle]) -> None:
                 f"{job.source.name}: its matrix lacks a part of {band.description}, or one of the "
                 "two powers on the diagonal that go with it"
             )
+    given, matrix = job.parameters, job.source.matrices[0]
     if given.output_scale not in ("auto", "intensity"):
         raise DataError(
             f"{job.source.name}: is a {matrix.kind} matrix, whose signed elements have no "

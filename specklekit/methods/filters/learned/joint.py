@@ -21,9 +21,8 @@ _CELL = 4  # pixels; the sum's weights and looks are found on cells, from five b
 _FLAT_NOISE, _DETAIL_NOISE = 0.034, 0.7
 _STRIDE = 2
 _DOUBT, _CERTAIN = 2.9, 3.8  # deviations of the input's own shares, between which they are believed
-# Nepers above the ground around. A target has no speckle, so its shares are true however few pixels
-# it has.
-_TARGET = 2.3, 3.2
+_TARGET = 2.3, 3.2  # a pixel's natural logarithm over the ground's
+_LONE = 1.0, 1.5  # the same, beyond the other channels'
 _UNSHARED = 0.1, 0.3  # of their detail: channels that have less in common are left apart
 
 
@@ -58,11 +57,20 @@ class Joint(BlockFilter):
             shares = logs - logs.mean(axis=0)
             noise, in_common = _detail(logs, _FLAT_NOISE / math.sqrt(looks))
             apart = np.maximum(1 - _ramp(in_common, *_UNSHARED), self._evident(observed, shares))
-            apart = np.maximum(apart, _ramp((logs - _means(logs, 13)).max(axis=0), *_TARGET))
+            apart = np.fmax(apart, self._points(observed, logs))
             joint = np.exp(smoothed_where_alike(shares, noise, _STRIDE))
             joint *= total / _mean_of(first.core(weights), joint)
             joint += apart * (own - joint)
             return np.where(np.isfinite(joint), joint, own)[inner]
+
+    def _points(self, observed: np.ndarray, logs: np.ndarray) -> np.ndarray:
+        """Return how surely a pixel is a target, whose shares hold however small it is."""
+        found = _ramp((logs - _means(logs, 13)).max(axis=0), *_TARGET)
+        if len(logs) > self._rank:  # of so many projections, one stands out by chance
+            return found
+        # The network may keep in the sum a point of one channel that it drops from that channel.
+        rise = np.log(observed) - _means(logs, 5)
+        return np.fmax(found, _ramp(rise.max(axis=0) - np.maximum(rise.min(axis=0), 0), *_LONE))
 
     def _evident(self, observed: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Return how surely the input's own shares differ from those around, from 0 to 1."""
