@@ -85,17 +85,25 @@ class Job(Workspace[Parameters]):
         #: The images that are being written, with the tags that they inherit.
         self.images: dict[ImageWriter, dict[str, str]] = {}
 
-    def open(self, path: PathLike | NamedArray, *, examine: bool = True, **reading: Any) -> Source:
+    def open(
+        self,
+        path: PathLike | NamedArray,
+        *,
+        examine: bool = True,
+        holder: contextlib.ExitStack | None = None,
+        **reading: Any,
+    ) -> Source:
         """Open an image with the stage's reading options, except those given here.
 
-        `examine` is for radar images; a mask, say, may rightly be all zeros.
+        `examine` is for radar images; a mask, say, may rightly be all zeros. The image stays open,
+        and in memory with its samples, until `holder` or else the job ends.
         """
         name = reading.get("label") or str(path)
         wanted: list[Box | MapPlan] = []
         if "region" not in reading and self._selects:
             reading["region"] = lambda grid: self._select(name, grid, wanted.append)
         source = open_source(self.parameters, path, self.engine.threads, **reading)
-        self.outputs.enter_context(source)
+        (holder or self.outputs).enter_context(source)
         if wanted:
             self.wanted[source] = wanted[0]
         if wanted and self.area and isinstance(wanted[0], Box) and not self._reads_around:

@@ -1,6 +1,8 @@
 """Side-scan lines on a map: simulated by tracing rays, and the real wreck."""
 
+import gc
 import shutil
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +25,7 @@ from validation.side_scan import (
 
 import specklekit as sk
 from specklekit.methods.side_scan import track
+from specklekit.stages import mosaic
 from specklekit.stages.mosaic import gridding
 from tests import support
 
@@ -171,6 +174,21 @@ def test_a_turn_leaves_no_gap_and_tiles_no_seam(cli, monkeypatch):
     monkeypatch.setattr(gridding, "_TILE", (100, 77))
     cli("mosaic", "in.xtf", "small.tif", *QUICK, "--spacing", 0.1)
     np.testing.assert_allclose(opened("small.tif", 2)[0], values, atol=0.01)
+
+
+def test_a_line_leaves_memory_once_it_is_prepared(cli, monkeypatch):
+    sources, alive, prepare = [], [], mosaic.prepare_line
+
+    def spy(job, source, *rest):
+        gc.collect()
+        alive.append(sum(own() is not None for own in sources))
+        sources.append(weakref.ref(source))
+        return prepare(job, source, *rest)
+
+    monkeypatch.setattr(mosaic, "prepare_line", spy)
+    copies = [shutil.copy(write("0.xtf", SHORT), f"{n}.xtf") for n in (1, 2)]
+    cli("mosaic", "0.xtf", *copies, "--output", "out.tif", *QUICK)
+    assert max(alive) <= 1
 
 
 def test_the_grid_can_be_chosen(cli, lines):

@@ -110,9 +110,9 @@ def _opened(job: Job, name: str) -> Iterator[Source]:
     if not job.inputs:
         yield job.source
         return
-    with job.open(name) as source:
+    with contextlib.ExitStack() as holder:
         try:
-            yield source
+            yield job.open(name, holder=holder)
         finally:
             job.engine.__exit__()  # no thread may still read it
 
