@@ -43,6 +43,15 @@ def test_a_local_file_needs_no_option(cli, driver, name):
     np.testing.assert_allclose(read("out.tif"), scene(), rtol=1e-6)
 
 
+@pytest.mark.parametrize("driver", ["PCIDSK", "ELAS", "FIT", "HF2", "SIGDEM", "ZMap"])
+def test_a_local_file_that_was_cut_is_refused(cli, driver):
+    rasterio.shutil.copy(
+        write("in.tif", scene()[:99], **PLACE), name := f"a.{driver}", driver=driver
+    )
+    os.truncate(name, Path(name).stat().st_size // 2)
+    cli.fails(1, "multilook", name, "out.tif", "--spatial", "1x1")
+
+
 def zarr_array(name, values, axes, **attributes):
     """Write one array of cube.zarr, as xarray does."""
     (folder := Path("cube.zarr", name)).mkdir(parents=True)

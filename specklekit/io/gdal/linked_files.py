@@ -144,7 +144,12 @@ def check_length(name: str, location: Location, dataset: DatasetReader) -> None:
         whole = location.size - _whole(header.get("header_offset"), 0) >= needed
         whole |= header.get("file_compression", "0") != "0"
         whole |= "NBITS" in dataset.tags(1, ns="IMAGE_STRUCTURE")
-    elif dataset.driver in (*_RAW_DRIVERS, "ERS", "PCIDSK"):
+    elif dataset.driver == "PCIDSK" and location.size is not None:
+        # Only the rows count: a tiled file, which has none here, states room that it never fills.
+        head = location.read(336).decode("latin-1")
+        start, blocks = _whole(head[304:320], 1), _whole(head[320:], 0)
+        whole = not blocks or location.size >= 512 * (start - 1 + blocks)
+    elif dataset.driver in (*_RAW_DRIVERS, "ERS"):
         with rasterio.Env(GDAL_ONE_BIG_READ="NO"):
             for row in (0, dataset.height - 1):  # a few formats store the last row first
                 try:
