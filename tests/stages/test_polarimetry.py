@@ -7,7 +7,7 @@ from PIL import Image
 from rasterio import Affine
 from validation import invention
 from validation import polarimetry as scenes
-from validation.landscapes import SCENES, fields, resampled
+from validation.landscapes import SCENES, resampled
 from validation.protocols import RADAR, speckled
 
 import specklekit as sk
@@ -65,7 +65,7 @@ def test_what_one_band_shows_stays_there(band, side, change):
 
 
 def test_a_faint_point_in_one_band_leaves_no_trace():
-    ground, where = fields(np.random.default_rng(1), (160, 160)), np.s_[8::16, 8::16]
+    ground, where = fields(160), np.s_[8::16, 8::16]
     truth, noisy = scenes.two_polarisations(ground, 0, 1, 1)
     before = filtered(noisy)[0][where]
     noisy[1][where] = 7 * truth[1][where]
