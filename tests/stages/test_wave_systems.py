@@ -54,9 +54,10 @@ def test_every_command_knows_the_harmonics_of_one_swell():
         first, *others = sk.apply(stage, image).report["bands"][0]["peaks"]
         assert (first["wavelength_m"], first["harmonic_of"]) == (pytest.approx(280, rel=0.08), None)
         assert others and {peak["harmonic_of"] for peak in others} == {0}
-    table = sk.apply(sk.Waves(pixel_size=(5, 5)), image).values
+    table, report = sk.apply(sk.Waves(pixel_size=(5, 5)), image)
     assert set(table["system"]) == {1} and np.isnan(table["azimuth_cutoff_m"]).all()
-    assert all("swell" in reason for reason in table["no_cutoff_reason"])
+    ((reason, cells),) = report["bands"][0]["no_cutoff_reasons"].items()
+    assert "swell" in reason and cells == len(table)
 
 
 def test_the_cells_of_a_windy_sea_have_its_cutoff():
@@ -90,6 +91,16 @@ def test_the_cutoff_follows_the_wind_sea_and_flags_what_it_moves():
 def test_a_swell_alone_gives_no_cutoff_and_says_why():
     report = moving_sea.measured(Sea(2, 300, 60, 3, 0), 103)
     assert report["azimuth_cutoff_m"] is None and "swell" in report["no_cutoff_reason"]
+
+
+def test_noise_that_hides_the_bunching_gives_no_cutoff_rather_than_half_of_it():
+    frequency = np.arange(0.5, 512) / 1024
+    u, cosines = (40 * frequency) ** 2, np.cos(2 * np.pi * np.outer(np.arange(64), frequency))
+    clean = cosines @ ((1 + u + u * u / 4) * np.exp(-u))
+    noises = np.random.default_rng(0).normal(size=(40, 64))
+    found = [fit_cutoff(clean / clean[0] + 0.04 * noise).wavelength for noise in noises]
+    assert not any(own and own < 28 for own in found)
+    assert fit_cutoff(clean).wavelength == pytest.approx(40, rel=0.03)
 
 
 def test_esas_spectrum_gives_esas_cutoff():

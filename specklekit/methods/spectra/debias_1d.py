@@ -175,7 +175,7 @@ def find_line_peaks(spectrum: LineSpectrum, axis: int, longest: float = math.inf
                 barred[hill] = True
                 found += _describe(spectrum, int(top), hill, axis)
     found = [peak for peak in found if peaks.SHORTEST <= peak.wavelength < longest]
-    return peaks.strongest(found, side)
+    return peaks.strongest(found, side, spectrum.variance)
 
 
 def _describe(spectrum: LineSpectrum, top: int, hill: slice, axis: int) -> list[Peak]:

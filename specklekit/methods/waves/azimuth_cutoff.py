@@ -30,6 +30,7 @@ _SIGNIFICANT = 12  # standard errors
 _LEAST_FIT = 0.95  # the correlation of an autocovariance with what is fitted to it
 _LEAST_SMEARED = 0.25  # of the variance; the rest is as sharp as the looks
 _CLEARLY_BETTER = 1.8  # times the squared misfit, for a further term to be believed
+_BETTER, _LONGER = 1.2, 1.4  # the same for a doubt, and times λ for that to matter
 _SHARPEST = 1.5  # resolution cells
 _NEAR = 1.5  # times λ: a wave of this length along azimuth has lost over a third of its power
 _TERMS = [0], [0, 2], [0, 1], [1], [0, 1, 2]  # of the Gaussian, the bunching and a spike
@@ -77,7 +78,7 @@ def fit_cutoff(covariance: np.ndarray, look: float | None = None) -> Cutoff:
     The spike is for breakers and other points.
     """
     cutoffs, shapes = _shapes(len(covariance), look)
-    chosen = None
+    chosen, rivals = None, []
     for terms in _TERMS:
         basis = shapes[:, terms]
         normal = basis @ basis.swapaxes(1, 2) + 1e-9 * np.eye(len(terms))
@@ -86,6 +87,7 @@ def fit_cutoff(covariance: np.ndarray, look: float | None = None) -> Cutoff:
         misfits = np.square(parts.sum(axis=1) - covariance).sum(axis=1)
         misfits[(heights < 0).any(axis=(1, 2))] = np.inf
         best = int(misfits.argmin())
+        rivals += [(misfits[best], cutoffs[best])] if terms == [0, 1] else []
         if chosen is None or _CLEARLY_BETTER * misfits[best] < chosen[0]:
             sharp = parts[best, -1, 0] * (2 in terms)
             chosen = misfits[best], best, parts[best].sum(axis=0), sharp
@@ -97,6 +99,8 @@ def fit_cutoff(covariance: np.ndarray, look: float | None = None) -> Cutoff:
         return Cutoff(None, covariance, reason="streaks, or a cut-off too long for the segment")
     if not misfit < (1 - _LEAST_FIT**2) * (covariance @ covariance):
         return Cutoff(None, covariance, reason="the short waves do not have a cut-off's shape")
+    if any(_BETTER * own < misfit and other > _LONGER * cutoffs[best] for own, other in rivals):
+        return Cutoff(None, covariance, reason="a far longer cut-off fits the short waves as well")
     return Cutoff(float(cutoffs[best]), covariance, fit)
 
 

@@ -58,12 +58,15 @@ def _map_band(
 ) -> Report:
     plan, total = plan_map(job, band, land), Findings()
     cells: Counter[str] = Counter()
+    reasons: Counter[str] = Counter()
     drawn: list[Report] = []
 
     def flush() -> None:
         for record in records(job, band, total.cells, plan.looks):
             add(record)
             cells[record["status"]] += record.get("system", 1) == 1
+            if reason := record.get("no_cutoff_reason"):
+                reasons[reason] += record.get("system", 1) == 1
             if record["travel_direction_deg"] is not None and plan.looks:
                 plan.looks.warn_of_doubts(job)
             if plot:
@@ -105,6 +108,7 @@ def _map_band(
         "cells": cells.total(),
         "cells_with_waves": cells["waves"],
         "cells_not_homogeneous": cells["not homogeneous"],
+        "no_cutoff_reasons": dict(sorted(reasons.items())),
         "peaks": [
             spectra.describe_peak(peak, geometry, job.parameters.depth) | travel
             for peak, travel in zip(peaks, travels, strict=True)

@@ -19,7 +19,6 @@ COLUMNS = (
     *("azimuth_cutoff_px", "azimuth_cutoff_m"),
     *("travel_direction_deg", "travel_bearing_deg", "travel_significance"),
     *("wavelength_spread_px", "wavelength_spread_m", "variance_share", "near_cutoff"),
-    "no_cutoff_reason",
 )
 _REAL = float, np.floating
 _POSITIONS = {"row", "col", "x", "y", "longitude", "latitude"}
