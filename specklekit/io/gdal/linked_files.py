@@ -25,7 +25,7 @@ _RAW_DRIVERS = ["ESAT", "JAXAPALSAR", "SAR_CEOS", "CEOS", "COSAR", "AirSAR", "GF
 _RAW_DRIVERS += ["ROI_PAC", "PAux", "MFF", "GenBin", "LAN", "KRO", "RST", "RRASTER", "VICAR", "BT"]
 _RAW_DRIVERS += ["GTX", "ELAS", "FIT", "SIGDEM", "NWT_GRD", "BYN", "GSC"]
 _HEADER_BYTES = 2 << 20
-_INTERNAL = re.compile(rb"(/SIS=\d+|<unin?i?tialized>)? *")
+_INTERNAL = re.compile(rb"(<unin?i?tialized>)? *")
 _VRT_DEPTH = 16
 _VRT_BYTES = 64 << 20
 
@@ -124,6 +124,7 @@ def _self_contained(location: Location, head: bytes) -> list[str]:
             return ["ERS"]
     elif head.startswith(b"PCIDSK  ") and head[336:352].strip().isdigit():
         # A header of 1024 bytes for each channel has room for the name of its file.
+        # Tiles are named there too, and are left out: a cut in them could not be found.
         start, count = 512 * (int(head[336:352]) - 1), _whole(head[376:384].decode("latin-1"), 0)
         text = location.read(_HEADER_BYTES)[max(start, 0) :]
         names = (text[1024 * n + 64 : 1024 * n + 128] for n in range(count))
