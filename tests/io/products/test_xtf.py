@@ -78,6 +78,15 @@ def test_each_frequency_is_a_band_with_port_on_the_left(tmp_path, dtype, outward
         assert [band.description for band in source.bands] == ["300 kHz", "600 kHz"]
 
 
+def test_sides_are_paired_by_frequency_whatever_their_order(tmp_path):
+    images = np.array([WATERFALL, WATERFALL[::-1] // 2 + 1])
+    crossed = np.concatenate([images[..., :130], images[::-1, :, 130:]], axis=-1)
+    path = xtf(tmp_path / "in.xtf", *crossed)
+    for channel, kilohertz in ((1, 600), (3, 300)):
+        patched(path, 256 + 128 * channel + pyxtf.XTFChanInfo.Frequency.offset, "<f", kilohertz)
+    np.testing.assert_array_equal(pixels(path), images)
+
+
 def test_weighted_pings_are_brought_to_one_level(tmp_path):
     weights = np.arange(len(WATERFALL)) % 3
     stored = WATERFALL << weights[:, None].astype("u2")

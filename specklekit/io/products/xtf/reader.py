@@ -27,6 +27,9 @@ def open_product(path: Path, request: Request) -> Product:
         ]
         if not (used := sides[0] + sides[1]):
             raise DataError(f"{request.name}: holds no side-scan pings")
+        on_port = [c.kilohertz for c in sides[0]]
+        if sorted(on_port) == sorted(c.kilohertz for c in sides[1]):  # perhaps in another order
+            sides[1].sort(key=lambda c: on_port.index(c.kilohertz))
         nadir, rest = (max((max(c.samples) for c in side), default=0) for side in sides)
         images = [
             Waterfall(pings, list(filter(None, pair)), nadir, request)
