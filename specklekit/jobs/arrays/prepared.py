@@ -159,7 +159,7 @@ def prepare(stage: Stage, image: "ArrayLike | xarray.Dataset | None" = None) -> 
                 job.findings.clear()
     if not any(planes.values()):
         raise DataError("the array: is constant, so there is nothing to measure")
-    stated = job.parameters.scale != "auto"
+    stated = vars(stage)["scale"] != "auto"
     return Filter(planes, job.report(bands), {stack.scale for stack in stacks if stated})
 
 
