@@ -13,7 +13,7 @@ from numpy import ndarray
 
 
 def zeros(span: int) -> ndarray:
-    """Return a sum of `span` zeros; `span` is a constant multiple of 8."""
+    """Return a sum of `span` zeros; `span` is a constant."""
     return np.zeros(span, np.float32)
 
 
@@ -46,12 +46,6 @@ def store(total: ndarray, array: ndarray, start: Any) -> None:
 def store_ratio(total: ndarray, shares: ndarray, array: ndarray, start: Any) -> None:
     """Set `array[start:] = total / shares`."""
     store(total / shares, array, start)
-
-
-def scatter_add(total: ndarray, array: ndarray, origin: Any, offsets: ndarray, first: Any) -> None:
-    """Add the i-th four values of `total` to `array` at `origin + offsets[first + i]`."""
-    for quad, offset in zip(total.reshape(-1, 4), offsets.reshape(-1)[first:], strict=False):
-        _run(array, origin + offset, quad)[:] += quad
 
 
 def prefetch(array: ndarray, index: Any) -> None:

@@ -1,6 +1,6 @@
 """The functions of `simd` as instructions.
 
-A sum is a tuple of LLVM vectors, which LLVM fits to whatever registers the processor has.
+A sum is a row of the widest vectors that any processor has. LLVM splits them for the others.
 """
 
 import functools
@@ -12,46 +12,45 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-_LANES = 8
-_LLVM_VECTOR = ir.VectorType(ir.FloatType(), _LANES)
-_QUAD = ir.VectorType(ir.FloatType(), 4)
+_LANES = 16
 _FUSED = ("contract",)
 
 Typed = tuple[Any, Callable[..., Any]] | None  # a signature, and what generates its code
 
 
-class _Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"float32x{_LANES}")
+class _Sum(types.Type):
+    def __init__(self, span: int):
+        super().__init__(name=f"float32x{span}")
+        self.span = span
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Vector):
-        super().__init__(manager, kind, _LLVM_VECTOR)
+@register_model(_Sum)
+class _SumModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Sum):
+        super().__init__(manager, kind, ir.LiteralStructType(_vectors(kind.span)))
 
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, span: Any) -> Typed:
     if not isinstance(span, types.IntegerLiteral):
         return None
-    count = span.literal_value // _LANES
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.pack_array(builder, [_LLVM_VECTOR(None)] * count)
+        return context.get_constant_null(signature.return_type)
 
-    return types.UniTuple(_Vector(), count)(span), generate
+    return _Sum(span.literal_value)(span), generate
 
 
 @intrinsic
 def add_scaled(_: Any, total: Any, weight: Any, array: Any, start: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, scalar, source, index = arguments
-        factor = _spread(builder, scalar)
-        pointers = _vectors_at(context, builder, array, source, index, total.count)
-        products = [builder.fmul(builder.load(p, align=4), factor, flags=_FUSED) for p in pointers]
-        pairs = zip(cgutils.unpack_tuple(builder, sums), products, strict=True)
-        return cgutils.pack_array(builder, [builder.fadd(*pair, flags=_FUSED) for pair in pairs])
+        sums, scalar, source, first = arguments
+        for index, pointer in enumerate(_run(context, builder, array, source, first, total.span)):
+            value = builder.load(pointer, align=4)
+            product = builder.fmul(value, _spread(builder, scalar, value), flags=_FUSED)
+            added = builder.fadd(builder.extract_value(sums, index), product, flags=_FUSED)
+            sums = builder.insert_value(sums, added, index)
+        return sums
 
     return total(total, types.float32, array, types.intp), generate
 
@@ -70,20 +69,19 @@ def add_alike(
 ) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, counts, scalar, limit, source, guides, there, here = arguments
-        factor, ceiling = _spread(builder, scalar), _spread(builder, builder.fmul(limit, limit))
         times, plus, minus = (
             functools.partial(operation, flags=_FUSED)
             for operation in (builder.fmul, builder.fadd, builder.fsub)
         )
         runs = [
-            [builder.load(p, align=4) for p in _vectors_at(context, builder, *run, total.count)]
+            [builder.load(p, align=4) for p in _run(context, builder, *run, total.span)]
             for run in ((array, source, there), (guide, guides, there), (guide, guides, here))
         ]
         for index, (value, other, mine) in enumerate(zip(*runs, strict=True)):
-            step, zero = minus(other, mine), _LLVM_VECTOR(None)
-            likeness = minus(ceiling, times(step, step))
+            step, zero = minus(other, mine), value.type(None)
+            likeness = minus(_spread(builder, builder.fmul(limit, limit), step), times(step, step))
             likeness = builder.select(builder.fcmp_ordered(">", likeness, zero), likeness, zero)
-            share = times(times(likeness, likeness), factor)
+            share = times(times(likeness, likeness), _spread(builder, scalar, step))
             added = plus(builder.extract_value(sums, index), times(share, value))
             counted = plus(builder.extract_value(counts, index), share)
             sums = builder.insert_value(sums, added, index)
@@ -98,8 +96,7 @@ def add_alike(
 def store_ratio(_: Any, total: Any, shares: Any, array: Any, start: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         sums, counts, target, first = arguments
-        pointers = _vectors_at(context, builder, array, target, first, total.count)
-        for index, pointer in enumerate(pointers):
+        for index, pointer in enumerate(_run(context, builder, array, target, first, total.span)):
             ratio = builder.fdiv(*(builder.extract_value(part, index) for part in (sums, counts)))
             builder.store(ratio, pointer, align=4)
 
@@ -110,32 +107,10 @@ def store_ratio(_: Any, total: Any, shares: Any, array: Any, start: Any) -> Type
 def store(_: Any, total: Any, array: Any, start: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         sums, target, first = arguments
-        pointers = _vectors_at(context, builder, array, target, first, total.count)
-        for index, pointer in enumerate(pointers):
+        for index, pointer in enumerate(_run(context, builder, array, target, first, total.span)):
             builder.store(builder.extract_value(sums, index), pointer, align=4)
 
     return types.void(total, array, types.intp), generate
-
-
-@intrinsic
-def scatter_add(_: Any, total: Any, array: Any, origin: Any, offsets: Any, first: Any) -> Typed:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        sums, target, base, table, skip = arguments
-        table = builder.gep(context.make_array(offsets)(context, builder, table).data, [skip])
-        quads = [
-            builder.shuffle_vector(
-                vector, vector, ir.VectorType(ir.IntType(32), 4)([*range(lane, lane + 4)])
-            )
-            for vector in cgutils.unpack_tuple(builder, sums)
-            for lane in range(0, _LANES, 4)
-        ]
-        for index, quad in enumerate(quads):
-            start = builder.add(base, builder.load(builder.gep(table, [skip.type(index)])))
-            (pointer,) = _vectors_at(context, builder, array, target, start, 1)
-            pointer = builder.bitcast(pointer, _QUAD.as_pointer())
-            builder.store(builder.fadd(builder.load(pointer, align=4), quad), pointer, align=4)
-
-    return types.void(total, array, types.intp, offsets, types.intp), generate
 
 
 @intrinsic
@@ -150,16 +125,24 @@ def prefetch(_: Any, array: Any, index: Any) -> Typed:
     return types.void(array, types.intp), generate
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
+def _vectors(span: int) -> list:
+    """Return the types of the vectors that hold `span` numbers; the last may be narrower."""
+    return [ir.VectorType(ir.FloatType(), min(_LANES, span - k)) for k in range(0, span, _LANES)]
+
+
+def _spread(builder: Any, scalar: Any, like: Any) -> Any:
     """Return a vector with `scalar` in every lane."""
-    first = builder.insert_element(_LLVM_VECTOR(None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _LANES)(None))
+    first = builder.insert_element(like.type(None), scalar, cgutils.int32_t(0))
+    lanes = ir.VectorType(cgutils.int32_t, like.type.count)(None)
+    return builder.shuffle_vector(first, first, lanes)
 
 
-def _vectors_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> list:
-    """Return pointers to `count` consecutive vectors of an array."""
+def _run(context: Any, builder: Any, kind: Any, array: Any, start: Any, span: int) -> list:
+    """Return pointers to the vectors that hold `span` consecutive numbers of an array."""
     if kind.dtype != types.float32 or kind.layout != "C":
         raise TypeError(f"vectors come from C-ordered float32, not {kind}")
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
-    first = builder.bitcast(first, _LLVM_VECTOR.as_pointer())
-    return [builder.gep(first, [start.type(index)]) for index in range(count)]
+    return [
+        builder.bitcast(builder.gep(first, [start.type(_LANES * index)]), vector.as_pointer())
+        for index, vector in enumerate(_vectors(span))
+    ]

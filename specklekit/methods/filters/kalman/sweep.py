@@ -1,14 +1,17 @@
 """One pass of the block Kalman filter with a fixed model, from any corner of a plane.
 
-This is eqs 17a and 17e, with two changes. The state lives in the output, so a block keeps the
-corrections that its three successors make. And each pixel's innovation takes its column of the
-gain from its own place on the ladder, so the gain has no steps at block edges.
+This is eqs 17a and 17e, with two changes. A block keeps the corrections that its three successors
+make. And each pixel's innovation takes its column of the gain from its own place on the ladder, so
+the gain has no steps at block edges.
+
+A strip is worked on in a line of *slots*, which hold a block of the strip above and one of its own
+by turns. Any state is then four adjacent slots, and one vector sum corrects it.
 """
 
 import numpy as np
 
 from specklekit import compiled
-from specklekit.compiled import scratch, simd
+from specklekit.compiled import flat, simd
 from specklekit.methods.common.aligned_arrays import aligned_rows
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.filters.kalman.ar_model import Model, centred, mirrored
@@ -16,11 +19,14 @@ from specklekit.methods.filters.kalman.convolution import convolve
 from specklekit.methods.filters.kalman.gains import RATIOS, Observation, exact_priors, ladder_place
 from specklekit.methods.filters.kalman.lattice import Lattice
 
-# At order 2, these hold a block twice over, and a state.
-_PREDICTION_SPAN = 40
-_STATE_SPAN = 72
-_FORESIGHT = 36  # pixels ahead of a block that are fetched into the cache
-_LAG = 4  # blocks by which one strip trails the last, so that neither touches the other's state
+_SLOT = 18  # holds a block of order 2; other blocks are padded to a multiple
+_TWO_SLOTS, _FOUR_SLOTS = 2 * _SLOT, 4 * _SLOT
+_WIDEST_VECTOR = 16
+_COLUMN = -(-_FOUR_SLOTS // _WIDEST_VECTOR) * _WIDEST_VECTOR  # from one of the gain to the next
+_ONE = np.float32(1)
+_SLOT_ORDER = [0, 2, 1, 3]  # of the blocks of `Lattice.state`
+_FORESIGHT = 12  # slots ahead of a block whose pixels are fetched into the cache
+_LAG = 4  # blocks by which one strip trails the last, which must have finished with those above it
 #: Gains are interpolated beforehand, at this many steps from one rung of the ladder to the next.
 SUBRUNGS = 4
 _TOP_STEP = (len(RATIOS) - 1) * SUBRUNGS
@@ -45,18 +51,24 @@ class Sweep:
         self.gains = np.stack(
             [observation.gain(*pair)[0] for pair in zip(priors, RATIOS, strict=True)]
         )
-        lanes = _as_vectors(lattice, direction)
-        self._vector_starts = np.where(lanes[:, 0] < 0, lanes[0, 0], lanes[:, 0])
-        columns = self.gains.transpose(0, 2, 1)[..., lanes.ravel()] * (lanes.ravel() >= 0)
+
+        size, pixels = lattice.size, lattice.block * direction
+        order = np.lexsort(pixels.T[::-1])  # a slot lists its pixels as they lie in memory
+        self._pixels, self._slot = pixels[order], -(-size // _SLOT) * _SLOT
+        in_slots = (self._slot * np.array(_SLOT_ORDER)[:, None] + order.argsort()).ravel()
         places = np.arange(_TOP_STEP + 1) / SUBRUNGS
         shares = np.maximum(1 - np.abs(places[:, None] - np.arange(len(RATIOS))), 0)
-        self._columns = aligned_rows(np.tensordot(shares, columns, 1), _STATE_SPAN)
+        columns = np.zeros((size, len(places), 4 * self._slot))
+        columns[..., in_slots] = shares @ self.gains.transpose(2, 0, 1)[order]
+        self._columns = _in_parts(columns, _FOUR_SLOTS)
 
         # One product predicts the block and its observation, from the few pixels that they need.
         block = model.recursion[0]
-        seen = lattice.matrix(observation.taps) @ np.vstack([np.eye(3 * lattice.size), block])
-        self._needed = np.unique(lattice.sources[lattice.sources < 3 * lattice.size])
-        self._predictor = aligned_rows(np.vstack([block, seen]).T[self._needed], _PREDICTION_SPAN)
+        seen = lattice.matrix(observation.taps) @ np.vstack([np.eye(3 * size), block])
+        needed = np.unique(lattice.sources[lattice.sources < 3 * size])
+        both = np.pad([block[order], seen[order]], ((0, 0), (0, self._slot - size), (0, 0)))
+        self._needed = in_slots[needed]
+        self._predictor = _in_parts(np.vstack(list(both)).T[needed], _TWO_SLOTS)
 
     @classmethod
     def design(
@@ -101,16 +113,13 @@ class Sweep:
         strips, blocks, offsets = lattice.walk(observed.shape, self.direction)
         estimate, rows, rim = np.empty(observed.shape, np.float32), 2 * lattice.height, lattice.rim
         estimate[:rows] = estimate[-rows:] = estimate[:, :rim] = estimate[:, -rim:] = 0
+        firsts = offsets[:: lattice.size][_SLOT_ORDER]
+        corners = np.append(firsts[:2] + blocks[0], blocks[:, None] + firsts[2:])
         _sweep(
             *(observed.ravel(), steps.ravel(), estimate.ravel()),
-            strips,
-            blocks,
-            lattice.width,
-            offsets[-lattice.size :],
-            offsets[self._needed],
-            self._predictor,
-            offsets[self._vector_starts],
-            self._columns,
+            *(strips, corners, self._pixels @ (observed.shape[1], 1)),
+            np.zeros((2, len(corners) + 2, self._slot), np.float32),
+            *(self._needed, self._predictor, self._columns),
         )
         return estimate
 
@@ -122,14 +131,9 @@ def ladder_step(ratio: np.float32) -> np.uint8:
     return np.uint8(np.int32(nearest if nearest < _TOP_STEP else np.float32(_TOP_STEP)))
 
 
-def _as_vectors(lattice: Lattice, direction: Pair) -> np.ndarray:
-    """Cover the state with vectors of four, as it lies in memory: each row lists a vector's pixels.
-
-    Spare lanes hold −1. The state has 2K rows of 2L adjacent pixels.
-    """
-    rows, columns = (lattice.state * direction).T
-    lanes = np.lexsort((columns, rows))
-    return np.pad(lanes, (0, -lanes.size % _STATE_SPAN), constant_values=-1).reshape(-1, 4)
+def _in_parts(rows: np.ndarray, span: int) -> np.ndarray:
+    """Cut the last axis into parts that each fill the registers, and list those on a first axis."""
+    return aligned_rows(np.array(np.split(rows, rows.shape[-1] // span, axis=-1)), _WIDEST_VECTOR)
 
 
 @compiled.kernel
@@ -138,59 +142,76 @@ def _sweep(
     steps: np.ndarray,
     estimate: np.ndarray,
     strips: np.ndarray,
-    blocks: np.ndarray,
-    width: int,
-    current: np.ndarray,
+    corners: np.ndarray,
+    pixels: np.ndarray,
+    lines: np.ndarray,
     needed: np.ndarray,
     predictor: np.ndarray,
-    vectors: np.ndarray,
     columns: np.ndarray,
 ) -> None:
-    """`current`, `needed` and `vectors` are offsets from a block's origin in the flat planes.
+    """A pixel's index in the flat planes is its strip's, plus its slot's corner, plus its own.
 
-    Each block waits for the one before it, so two strips advance together and keep the processor
-    busy. Unsigned indices spare numba its test for negative ones.
+    Each block waits for the one before it, so two strips advance together, in the two `lines`, and
+    keep the processor busy. Unsigned indices spare numba its test for negative ones.
     """
-    size, length, span = columns.shape[1], columns.shape[2], predictor.shape[1]
-    predicted, origins = scratch(2 * span, np.float32), scratch(2, np.int64)
-    starts = scratch(size, np.int64)  # of each innovation's column of the gain
-    soon = _FORESIGHT * (current[1] - current[0])
+    _, slots, slot = lines.shape
+    parts, size, ladder, _ = columns.shape
+    blocks, state = len(corners) // 2 - 1, flat(lines)
     for strip in range(0, len(strips), 2):
         paired = strip + 1 < len(strips)
-        for block in range(len(blocks) + _LAG):
-            first, last = 1 * (block >= len(blocks)), 1 + (paired and block >= _LAG)
+        for block in range(blocks + _LAG * paired):
+            first, last = 1 * (block >= blocks), 1 + (paired and block >= _LAG)
             if first == last:
                 continue
-            for which in range(first, last):
-                origins[which] = origin = strips[strip + which] + blocks[block - which * _LAG]
-                for k in range(0, size, width):  # more rows than a processor follows by itself
-                    simd.prefetch(observed, origin + current[k] + soon)
-                    simd.prefetch(estimate, origin + current[k] + soon)
-                    simd.prefetch(steps, origin + current[k] + 2 * soon)
-            one, other = origins[first], origins[last - 1]
-            for part in range(0, span, _PREDICTION_SPAN):  # eq. 17a
-                ahead, behind = simd.zeros(_PREDICTION_SPAN), simd.zeros(_PREDICTION_SPAN)
-                for k in range(len(needed)):
-                    past, row = estimate[np.uint64(one + needed[k])], k * span + part
-                    ahead = simd.add_scaled(ahead, past, predictor, row)
-                    past = estimate[np.uint64(other + needed[k])]
-                    behind = simd.add_scaled(behind, past, predictor, row)
-                simd.store(ahead, predicted, part)
-                simd.store(behind, predicted, span + part)
+            for line in range(first, last):  # the other line holds the strip above
+                at = 2 * (block - line * _LAG)
+                if not at:
+                    lines[line, 1] = 0
+                    _copy_slot(lines, (1 - line) * slots + 3, line * slots)
+                _copy_slot(lines, (1 - line) * slots + at + 5, line * slots + at + 2)
 
-            for which in range(first, last):  # eq. 17e
-                origin, own = origins[which], which * span
-                for k in range(size):
-                    pixel = np.uint64(origin + current[k])
-                    estimate[pixel] = predicted[np.uint64(own + k)]
-                    starts[k] = (np.int64(steps[pixel]) * size + k) * length
-                    simd.prefetch(columns, starts[k])
-                    simd.prefetch(columns, starts[k] + 32)
-                for part in range(0, length, _STATE_SPAN):
-                    correction = simd.zeros(_STATE_SPAN)
+            # Eq. 17a. The predicted observation borrows the slot after the state.
+            one = (first * slots + 2 * (block - first * _LAG)) * slot
+            other = ((last - 1) * slots + 2 * (block - (last - 1) * _LAG)) * slot
+            for part in range(parts):
+                ahead, behind = simd.zeros(_TWO_SLOTS), simd.zeros(_TWO_SLOTS)
+                for k in range(len(needed)):
+                    row = (part * len(needed) + k) * predictor.shape[2]
+                    ahead = simd.add_scaled(ahead, state[np.uintp(one + needed[k])], predictor, row)
+                    past = state[np.uintp(other + needed[k])]
+                    behind = simd.add_scaled(behind, past, predictor, row)
+                simd.store(ahead, lines, one + 3 * slot + part * _TWO_SLOTS)
+                simd.store(behind, lines, other + 3 * slot + part * _TWO_SLOTS)
+
+            for line in range(first, last):  # eq. 17e
+                at = 2 * (block - line * _LAG)
+                start, corner = (line * slots + at) * slot, strips[strip + line] + corners[at + 3]
+                soon = strips[strip + line] + corners[min(at + 3 + _FORESIGHT, len(corners) - 1)]
+                for k in range(0, size, _SLOT // 3):  # more rows than a processor follows by itself
+                    simd.prefetch(observed, soon + pixels[k])
+                    simd.prefetch(steps, soon + pixels[k])
+                for part in range(parts):
+                    total = simd.zeros(_FOUR_SLOTS)
                     for k in range(size):
-                        pixel = np.uint64(origin + current[k])
-                        innovation = observed[pixel] - predicted[np.uint64(own + size + k)]
-                        start = starts[k] + part
-                        correction = simd.add_scaled(correction, innovation, columns, start)
-                    simd.scatter_add(correction, estimate, origin, vectors, part // 4)
+                        pixel = np.uintp(corner + pixels[k])
+                        innovation = observed[pixel] - state[np.uintp(start + 4 * slot + k)]
+                        column = (part * size + k) * ladder + np.int64(steps[pixel])
+                        total = simd.add_scaled(total, innovation, columns, column * _COLUMN)
+                    place = start + part * _FOUR_SLOTS
+                    simd.store(simd.add_scaled(total, _ONE, lines, place), lines, place)
+
+        for line in range(1 + paired):
+            for at in range(len(corners)):
+                if at % 2 == 0 or at == 1 or strip + line + 1 == len(strips):  # these are final
+                    corner, start = strips[strip + line] + corners[at], (line * slots + at) * slot
+                    for k in range(0, size, 2):  # a block's width is even
+                        pair = simd.add_scaled(simd.zeros(2), _ONE, lines, start + k)
+                        simd.store(pair, estimate, corner + pixels[k])
+
+
+@compiled.inline
+def _copy_slot(lines: np.ndarray, source: int, target: int) -> None:
+    slot = lines.shape[2]
+    for part in range(0, slot, _SLOT):
+        values = simd.add_scaled(simd.zeros(_SLOT), _ONE, lines, source * slot + part)
+        simd.store(values, lines, target * slot + part)
