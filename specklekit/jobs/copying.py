@@ -6,7 +6,8 @@ from specklekit.image.band import Band, Domain
 from specklekit.image.scales import from_intensity
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.filtering import output_scale
-from specklekit.jobs.job import Job, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import Unchanged
 

@@ -16,7 +16,8 @@ from specklekit.image.grid import Grid
 from specklekit.image.scales import from_intensity, to_intensity
 from specklekit.io.gdal.source import DatasetSource
 from specklekit.io.writing.image_writer import ImageWriter
-from specklekit.jobs.job import QUICK_LOOK, Job
+from specklekit.jobs.job import Job
+from specklekit.jobs.reading import QUICK_LOOK
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.common.overview import busiest_part, shrunk
 from specklekit.methods.polarimetry import colour_powers

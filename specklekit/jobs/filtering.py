@@ -19,8 +19,10 @@ from specklekit.image.views import Lifted, Part, TrueGrid
 from specklekit.io.products.source import ProductSource
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.figures import draw_filter
-from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.mean_change import MeanChange, Watched, WatchedStack
+from specklekit.jobs.measuring import about
 from specklekit.jobs.preparation import Prepared
 from specklekit.jobs.reports import Report
 from specklekit.jobs.selection import WIDEST_HALO

@@ -8,7 +8,9 @@ import numpy as np
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
 from specklekit.jobs.filtering import copy_band, preview, title
-from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.methods.filters.wiener3.trend import Trend, solve_trend, trend_sums

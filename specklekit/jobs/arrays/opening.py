@@ -21,7 +21,7 @@ from specklekit.io.products.source import ProductSource
 from specklekit.io.writing.atomic import Outputs
 from specklekit.jobs.arrays.labelled import OPENED, scale_attributes
 from specklekit.jobs.inputs import open_source, settled
-from specklekit.jobs.job import lasting_tags
+from specklekit.jobs.labels import lasting_tags
 from specklekit.jobs.selection import area_of, box_of
 from specklekit.jobs.workspace import Workspace
 from specklekit.parameters.base import ReadsImage

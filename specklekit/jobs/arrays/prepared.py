@@ -21,7 +21,8 @@ from specklekit.jobs.arrays.planes import PlaneFilter
 from specklekit.jobs.execution import stage_module
 from specklekit.jobs.filtering import Filtering, output_scale
 from specklekit.jobs.inputs import settled
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.jobs.preparation import Prepared, chosen_signs
 from specklekit.jobs.reports import Report
 from specklekit.methods.simulate.ordinary_ground import ordinary_ground

@@ -8,7 +8,8 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.pixel_geometry import PixelGeometry, image_direction
 from specklekit.methods.multilook.axis_spectrum import LONGEST_LINE, measure_spectrum

@@ -11,7 +11,8 @@ import numpy as np
 from specklekit.image.band import Band, Domain
 from specklekit.image.boxes import Box
 from specklekit.io.gdal.land_masks import Land
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.jobs.sea.mask_option import without_land
 from specklekit.methods.common.deviations import Deviations

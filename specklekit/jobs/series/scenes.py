@@ -18,7 +18,8 @@ from specklekit.image.source import EMPTY, Source
 from specklekit.jobs import map_grid
 from specklekit.jobs.image_outputs import flattened_from, flattened_name, map_tags
 from specklekit.jobs.inputs import settled
-from specklekit.jobs.job import Job, lasting_tags
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import lasting_tags
 from specklekit.jobs.mapping import MapPlan
 from specklekit.jobs.series.dates import Input
 from specklekit.methods.common.block_filter import Pair

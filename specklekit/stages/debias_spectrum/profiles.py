@@ -7,7 +7,8 @@ import numpy as np
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
 from specklekit.jobs.filtering import title
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.jobs.result_files import GridResult, write_grids
 from specklekit.jobs.sea import spectra, spectrum_variables

@@ -8,8 +8,10 @@ from specklekit.image.boxes import Box
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.figures import draw_matrix
 from specklekit.jobs.filtering import Design, Designed, copy_band, title
-from specklekit.jobs.job import Job, about, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.mean_change import MeanChange, WatchedStack
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import BlockFilter
 from specklekit.methods.filters.learned.projections import Projections, usual_matrix

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from specklekit.image.band import Band
 from specklekit.image.views import Lifted
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.jobs.series.times import polarisation_in
 from specklekit.methods.common.block_filter import BlockFilter

@@ -12,7 +12,8 @@ from specklekit.image.scales import SCALE_TAG, from_intensity, to_intensity
 from specklekit.image.views import TrueGrid
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.filtering import output_scale
-from specklekit.jobs.job import Job, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.series.stack import Date
 from specklekit.methods.common.block_filter import Pair
 from specklekit.methods.speckle.model import Speckle

@@ -12,7 +12,8 @@ from specklekit.image.side_scan import SideScan
 from specklekit.image.source import Source
 from specklekit.jobs.execution import stage_module
 from specklekit.jobs.filtering import filtered
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.methods.side_scan import bottom as bottoms
 from specklekit.methods.side_scan import track

@@ -7,7 +7,8 @@ from specklekit.image.boxes import Box
 from specklekit.image.scales import to_intensity
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.filtering import output_scale, title
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import Pair
 from specklekit.parameters.multilook import Multilook

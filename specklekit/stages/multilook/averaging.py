@@ -6,7 +6,8 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.jobs.filtering import output_scale
-from specklekit.jobs.job import Job, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.mean_change import MeanChange
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import Pair

@@ -9,7 +9,8 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.jobs.filtering import output_scale
-from specklekit.jobs.job import Job, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import BlockFilter, Pair
 from specklekit.methods.multilook import analysis

@@ -7,7 +7,8 @@ import numpy as np
 from specklekit.image.band import Band
 from specklekit.image.bands.covariance import Matrix
 from specklekit.image.boxes import Box
-from specklekit.jobs.job import Job, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.mean_change import MeanChange
 from specklekit.jobs.reports import Report
 from specklekit.methods.common.block_filter import Pair

@@ -10,7 +10,8 @@ import numpy as np
 
 from specklekit.image.band import Band
 from specklekit.image.boxes import Box
-from specklekit.jobs.job import Job, about
+from specklekit.jobs.job import Job
+from specklekit.jobs.measuring import about
 from specklekit.methods.multilook.axis_spectrum import LONGEST_LINE, AxisSpectrum, measure_spectrum
 from specklekit.methods.multilook.centre_drift import harmless_drift, measure_drift
 from specklekit.methods.multilook.subbands import SubBands, split_for_loss

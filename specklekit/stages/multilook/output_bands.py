@@ -11,7 +11,8 @@ from specklekit.image.boxes import Box
 from specklekit.image.scales import Verdict, from_intensity
 from specklekit.io.writing.image_writer import ImageWriter
 from specklekit.jobs.filtering import output_scale
-from specklekit.jobs.job import Job, label_like
+from specklekit.jobs.job import Job
+from specklekit.jobs.labels import label_like
 from specklekit.jobs.mean_change import MeanChange, Watched
 from specklekit.methods.common.block_filter import BlockFilter
 from specklekit.methods.speckle.model import Speckle
