@@ -9,14 +9,13 @@ from canvas import SIDE
 from scenes import Scene, generate
 from scipy import fft, ndimage
 from sensor import Observation, as_measured, observe
+from towns import generate_town
 
 _TRAINING, _VALIDATION, _SENSOR = range(3)  # separate streams of random numbers
 _POOL = 600  # scenes in use at one time
 _STEPS_PER_SCENE = 2
 # Errors on featureless ground are small, but they are the ones that people take for structure.
 _WEIGHTS = {"calm": 2.0, "rough": 2.0}
-
-_pooled = lru_cache(maxsize=3 * _POOL)(generate)
 
 
 class Batch(NamedTuple):
@@ -30,17 +29,23 @@ class Batch(NamedTuple):
     lineless: torch.Tensor
 
 
-def training_batch(seed: int, step: int, count: int, side: int) -> Batch:
-    """Return fresh speckle on crops from a pool of scenes that is slowly renewed."""
+def training_batch(seed: int, step: int, count: int, side: int, towns: int = 0) -> Batch:
+    """Return fresh speckle on crops from a slowly renewed pool, with `towns` in each ten scenes."""
     rng = np.random.default_rng((seed, _SENSOR, step))
     numbers = step // _STEPS_PER_SCENE + rng.integers(_POOL, size=count)
-    return _batch([_pooled((seed, _TRAINING, int(number))) for number in numbers], side, rng)
+    return _batch([_pooled(seed, int(number), towns) for number in numbers], side, rng)
+
+
+@lru_cache(maxsize=3 * _POOL)
+def _pooled(seed: int, number: int, towns: int) -> Scene:
+    return (generate_town if number % 10 < towns else generate)((seed, _TRAINING, number))
 
 
 def validation_batches(count: int = 160) -> list[tuple[str, Batch]]:
     """Return scenes that no run trains on, each with its kind."""
     rng = np.random.default_rng((0, _VALIDATION))
-    scenes = (generate((0, _VALIDATION, number + 1)) for number in range(count))
+    scenes = [generate((0, _VALIDATION, number + 1)) for number in range(count)]
+    scenes += [generate_town((0, _VALIDATION, number + 1)) for number in range(count // 5)]
     return [(scene.kind, _batch([scene], 160, rng)) for scene in scenes]
 
 

@@ -2,14 +2,15 @@
 
     python scripts/training/train.py CHECKPOINTS --bfloat16
 
-The same command resumes an interrupted run from the folder CHECKPOINTS. With --further, a new run
-starts from the shipped weights, which `weights.pt` holds before their rounding to eight bits.
+This makes the shipped weights, through all of `PHASES`. The same command resumes an interrupted run
+from the folder CHECKPOINTS. To train further, add a phase and give --further, which starts from the
+shipped weights; `weights.pt` holds them before their rounding to eight bits.
 """
 
 import argparse
-import time
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -19,10 +20,19 @@ from losses import likelihood, loss
 from network import Despeckler
 from optimiser import optimisers
 
-STEPS = 45_000
+
+class Phase(NamedTuple):
+    """A run whose rate rises, holds and falls to zero, with its number of towns in ten scenes."""
+
+    steps: int
+    rate: float
+    towns: int = 0
+
+
+PHASES = Phase(45_000, 1.3e-3), Phase(60_000, 1.3e-3), Phase(20_000, 6e-4, towns=3)
+
 _SHIPPED = Path(__file__).resolve().parents[2] / "specklekit/methods/filters/learned/network.onnx"
 _UNROUNDED = Path(__file__).with_name("weights.pt")
-_RATE = 1.3e-3
 _WARM_UP = 200
 _STEADY = 0.25  # share of the run before the rate starts to fall
 _CROPS = (12, 64), (6, 96), (3, 128)  # the count and side of a step's crops, in turn
@@ -43,39 +53,36 @@ def validate(network: Despeckler, batches: list[tuple[str, Batch]]) -> str:
     return f"{kinds}  mean {np.mean(means):.3f}"
 
 
-def train(network: Despeckler, folder: Path, seed: int, steps: int) -> None:
+def train(network: Despeckler, folder: Path, seed: int, phase: Phase) -> None:
     """Train to the last step, from the folder's checkpoint if it has one."""
     movers = optimisers(network)
-    checkpoint, done, spent = folder / "checkpoint.pt", 0, 0.0
+    checkpoint, done, steps = folder / f"checkpoint-{seed}.pt", 0, phase.steps
     if checkpoint.exists():
         saved = torch.load(checkpoint)
-        if saved["seed"] != seed:
-            raise SystemExit(f"{checkpoint} belongs to --seed {saved['seed']}")
-        done, spent = saved["step"], saved["seconds"]
+        done = saved["step"]
         for part, state in zip((network, *movers), saved["states"], strict=True):
             part.load_state_dict(state)
     held_out = validation_batches()
     for step in range(done + 1, steps + 1):
         crops = _CROPS[1:] if step > _WIDE * steps else _CROPS
         count, side = crops[step % len(crops)]
-        batch = training_batch(seed, step, count, side)
+        batch = training_batch(seed, step, count, side, phase.towns)
         network.zero_grad()
         loss(network, batch).backward()
         if not torch.nn.utils.clip_grad_norm_(network.parameters(), 0.15).isfinite():
             print(f"step {step} overflowed, and is skipped", flush=True)
             network.zero_grad(set_to_none=False)
-        rate = _RATE * min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / (1 - _STEADY))
+        rate = phase.rate * min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / (1 - _STEADY))
         for mover in movers:
             mover.param_groups[0]["lr"] = rate * (1 if mover is movers[0] else 0.5)
             mover.step()
-        seconds = spent + time.process_time()
         if step % _SAVE_EVERY == 0 or step == steps:
             states = [part.state_dict() for part in (network, *movers)]
             partial = checkpoint.with_suffix(".partial")
-            torch.save({"seed": seed, "step": step, "seconds": seconds, "states": states}, partial)
+            torch.save({"step": step, "states": states}, partial)
             partial.replace(checkpoint)
         if step % _VALIDATE_EVERY == 0 or step in (_SAVE_EVERY, steps):
-            print(f"step {step}  CPU {seconds:.0f} s  {validate(network, held_out)}", flush=True)
+            print(f"seed {seed}  step {step}  {validate(network, held_out)}", flush=True)
 
 
 def main() -> None:
@@ -83,8 +90,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("checkpoints", type=Path, help="a folder outside the repository")
     parser.add_argument("--weights", type=Path, default=_SHIPPED, help="the ONNX file to write")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--seed", type=int, default=1, help="of the first phase; each adds one")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
     parser.add_argument("--further", action="store_true", help="start from the shipped weights")
@@ -94,16 +100,15 @@ def main() -> None:
     given.checkpoints.mkdir(parents=True, exist_ok=True)
     torch.manual_seed(given.seed)
     network = Despeckler(given.bfloat16).to(memory_format=torch.channels_last)
-    command = f"scripts/training/train.py CHECKPOINTS --seed {given.seed} --steps {given.steps}"
-    command += " --bfloat16" * given.bfloat16
-    if given.further:
-        earlier = torch.load(_UNROUNDED)
+    earlier = torch.load(_UNROUNDED) if given.further else {}
+    if earlier:
         network.load_state_dict(earlier["weights"])
-        command = f"{earlier['command']}; {command} --further"
-    train(network, given.checkpoints, given.seed, given.steps)
-    export(network, given.weights, command)
+    for number in range(earlier.get("phases", 0), len(PHASES)):
+        train(network, given.checkpoints, given.seed + number, PHASES[number])
+    command = f"scripts/training/train.py CHECKPOINTS --seed {given.seed}"
+    export(network, given.weights, command + " --bfloat16" * given.bfloat16)
     unrounded = _UNROUNDED if given.weights == _SHIPPED else given.weights.with_suffix(".pt")
-    torch.save({"command": command, "weights": network.state_dict()}, unrounded)
+    torch.save({"phases": len(PHASES), "weights": network.state_dict()}, unrounded)
 
 
 if __name__ == "__main__":
