@@ -11,7 +11,7 @@ from network import Despeckler
 from onnxruntime import quantization
 
 _RIM = 40  # pixels on each side that only the local level and the roughness need
-_NAMES = "intensity", "speckle", "estimate"
+_NAMES = "intensity", "speckle", "part", "estimate"
 _CALIBRATION_SCENES = 150
 _COVERED = 99.9999  # percent of a layer's values; the rest saturate
 
@@ -23,8 +23,10 @@ class _Inference(torch.nn.Module):
         super().__init__()
         self.network = network
 
-    def forward(self, intensity: torch.Tensor, speckle: torch.Tensor) -> torch.Tensor:
-        return self.network(intensity, speckle, _RIM)
+    def forward(
+        self, intensity: torch.Tensor, speckle: torch.Tensor, part: torch.Tensor
+    ) -> torch.Tensor:
+        return self.network(intensity, speckle, _RIM, part)
 
 
 class _Scenes(quantization.CalibrationDataReader):
@@ -35,7 +37,9 @@ class _Scenes(quantization.CalibrationDataReader):
 
     def get_next(self) -> dict | None:
         batch = next(self._batches, None)
-        return batch and {"intensity": batch.intensity.numpy(), "speckle": batch.speckle.numpy()}
+        whole = torch.tensor([0, 10, 0, 10])
+        inputs = zip(_NAMES, (batch.intensity, batch.speckle, whole) if batch else (), strict=False)
+        return {name: tensor.numpy() for name, tensor in inputs} or None
 
 
 def export(network: Despeckler, path: Path, command: str) -> None:
@@ -44,11 +48,13 @@ def export(network: Despeckler, path: Path, command: str) -> None:
     with warnings.catch_warnings(action="ignore"):  # the tracing exporter is deprecated, but plain
         torch.onnx.export(
             _Inference(network).eval(),
-            (torch.ones(1, 1, 144, 144), torch.ones(1, 3, 32, 32)),
+            (torch.ones(1, 1, 144, 144), torch.ones(1, 3, 32, 32), torch.tensor([1, 7, 1, 7])),
             written,
-            input_names=_NAMES[:2],
-            output_names=_NAMES[2:],
-            dynamic_axes={name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in _NAMES},
+            input_names=_NAMES[:3],
+            output_names=_NAMES[3:],
+            dynamic_axes={
+                name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in _NAMES if name != "part"
+            },
             opset_version=17,
             dynamo=False,
         )

@@ -64,7 +64,9 @@ class Despeckler(nn.Module):
         nn.init.zeros_(self.leave.weight)
         nn.init.zeros_(self.leave.bias)
 
-    def forward(self, intensity: Tensor, speckle: Tensor, rim: int = 0) -> Tensor:
+    def forward(
+        self, intensity: Tensor, speckle: Tensor, rim: int = 0, part: Tensor | None = None
+    ) -> Tensor:
         """Filter an intensity of shape (batch, 1, rows, columns).
 
         Parameters
@@ -76,6 +78,9 @@ class Despeckler(nn.Module):
             neighbours between rows and between columns.
         rim
             Pixels on each side that serve only the level, and are dropped before the costly layers.
+        part
+            The top, bottom, left and right of the result, in cells of 8 pixels from that rim. The
+            way back up from the coarsest level needs far less of a margin than the way down.
         """
         log_level, known = _log_level(intensity)
         blocks, roughness = functional.pixel_unshuffle(intensity, 2), _roughness(intensity)
@@ -92,19 +97,29 @@ class Despeckler(nn.Module):
         widely = told[:, :, ::4, ::4].expand_as(excess[:, :3])
         context = self.context(torch.cat([excess, widely], dim=1))
         with torch.autocast("cpu", enabled=self.training and self.bfloat16):
-            fine = self._refined(features.contiguous(memory_format=torch.channels_last), context)
+            features = features.contiguous(memory_format=torch.channels_last)
+            fine = self._refined(features, context, part)
+        known, level, ratio = (_cut(plane, part, 4) for plane in (known, level, ratio))
         own, gate = self.leave(fine.float()).contiguous().chunk(2, dim=1)
         own, kept = torch.exp(own.clamp(-15, 15)), torch.sigmoid(2 * gate - 4)
         return functional.pixel_shuffle(known * level * ((1 - kept) * own + kept * ratio), 2)
 
-    def _refined(self, features: Tensor, context: Tensor) -> Tensor:
+    def _refined(self, features: Tensor, context: Tensor, part: Tensor | None) -> Tensor:
         fine = self.fine_in(self.enter(features))
         middle = self.middle_in(self.to_middle(fine))
         coarse = self.to_coarse(middle)
         coarse = self.coarse(coarse + context.to(coarse.dtype))
+        fine, middle, coarse = _cut(fine, part, 4), _cut(middle, part, 2), _cut(coarse, part, 1)
         # Interpolation, unlike a transposed convolution, leaves no lattice on calm water.
         middle = self.middle_out(middle + _doubled(self.from_coarse(coarse)))
         return self.fine_out(fine + _doubled(self.from_middle(middle)))
+
+
+def _cut(planes: Tensor, part: Tensor | None, cell: int) -> Tensor:
+    if part is None:
+        return planes
+    top, bottom, left, right = (part * cell).unbind()
+    return planes[:, :, top:bottom, left:right]
 
 
 def _log_level(intensity: Tensor) -> tuple[Tensor, Tensor]:

@@ -17,6 +17,7 @@ FEWEST_LOOKS, MOST_LOOKS = 0.8, 32.0
 MOST_CORRELATION = 0.85
 
 _RIM = 40  # the graph itself drops this much of the reach
+_LAST_REACH = 24  # of the layers that follow the coarsest
 _MISSING = -1.0
 
 
@@ -49,9 +50,15 @@ def estimate(
         np.atleast_2d(np.clip(looks, FEWEST_LOOKS, MOST_LOOKS)),
         *np.clip(correlation, 0, MOST_CORRELATION),
     )
-    inputs = {"intensity": image[None, None], "speckle": np.array([told], np.float32)}
+    kept = tuple(map(_kept, (rows, columns), intensity.shape))
+    part = np.subtract([(k.start, k.stop) for k in kept], [[rows.start], [columns.start]])
+    inputs = {
+        "intensity": image[None, None],
+        "speckle": np.array([told], np.float32),
+        "part": part.ravel() // LATTICE,
+    }
     result = np.full(np.add(intensity.shape, LATTICE), np.nan, np.float32)
-    result[rows, columns] = _session().run(None, inputs)[0][0, 0]
+    result[kept] = _session().run(None, inputs)[0][0, 0]
     return result[REACH : -REACH - LATTICE, REACH : -REACH - LATTICE]
 
 
@@ -60,6 +67,12 @@ def _needed(scene: slice, length: int) -> slice:
     start, stop, _ = scene.indices(length)
     stop = min(stop, length - _RIM)
     return slice(max(start, _RIM), stop + -stop % LATTICE)
+
+
+def _kept(needed: slice, length: int) -> slice:
+    """Return those of them that the last layers must see."""
+    stop = min(needed.stop, length - REACH + _LAST_REACH)
+    return slice(max(needed.start, REACH - _LAST_REACH), stop + -stop % LATTICE)
 
 
 @functools.cache
