@@ -130,7 +130,7 @@ def _log_level(intensity: Tensor) -> tuple[Tensor, Tensor]:
     power = functional.avg_pool2d(torch.relu(intensity), 4)
     share = functional.avg_pool2d((intensity >= 0).float(), 4) * (power > 0)
     cells = torch.log(torch.where(power > 0, power / share, 1))
-    both = _blurred(torch.cat([cells * share, share], dim=1), 2, _LEVEL_REACH, _LEVEL_SIGMA)
+    both = blurred(torch.cat([cells * share, share], dim=1), 2, _LEVEL_REACH, _LEVEL_SIGMA)
     total, weight = _doubled(both).chunk(2, dim=1)
     return total / weight.clamp(min=1e-12), (weight > 0).float()
 
@@ -153,7 +153,7 @@ def _roughness(intensity: Tensor) -> Tensor:
         totals.append(functional.avg_pool2d(contrast, 8 // side))
         weights.append(functional.avg_pool2d(paired, 8 // side))
     planes = 2 * sum(len(steps) for _, steps in _CONTRASTS)
-    both = _blurred(torch.cat(totals + weights, dim=1), planes, _ROUGHNESS_REACH, _ROUGHNESS_SIGMA)
+    both = blurred(torch.cat(totals + weights, dim=1), planes, _ROUGHNESS_REACH, _ROUGHNESS_SIGMA)
     total, weight = both.chunk(2, dim=1)
     return torch.log(total / weight.clamp(min=1e-12) + 0.02)
 
@@ -175,7 +175,7 @@ def _excess(roughness: Tensor, speckle: Tensor) -> Tensor:
     return 3 * torch.tanh(torch.cat([2 * by_size[0], *growth, *by_direction], dim=1) / 3)
 
 
-def _blurred(cells: Tensor, planes: int, reach: int, sigma: float) -> Tensor:
+def blurred(cells: Tensor, planes: int, reach: int, sigma: float) -> Tensor:
     taps = torch.tensor([math.exp(-((i / sigma) ** 2) / 2) for i in range(-reach, reach + 1)])
     taps = (taps / taps.sum()).repeat(planes, 1, 1, 1)
     cells = functional.conv2d(cells, taps, padding=(0, reach), groups=planes)

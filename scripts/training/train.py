@@ -22,14 +22,20 @@ from optimiser import optimisers
 
 
 class Phase(NamedTuple):
-    """A run whose rate rises, holds and falls to zero, with its number of towns in ten scenes."""
+    """A run whose rate rises, holds, and falls to zero."""
 
     steps: int
     rate: float
-    towns: int = 0
+    towns: int = 0  # in each ten scenes
+    stroke_price: float = 0.0
 
 
-PHASES = Phase(45_000, 1.3e-3), Phase(60_000, 1.3e-3), Phase(20_000, 6e-4, towns=3)
+PHASES = (
+    Phase(45_000, 1.3e-3),
+    Phase(60_000, 1.3e-3),
+    Phase(20_000, 6e-4, towns=3),
+    Phase(6_000, 2.5e-4, towns=3, stroke_price=2.0),
+)
 
 _SHIPPED = Path(__file__).resolve().parents[2] / "specklekit/methods/filters/learned/network.onnx"
 _UNROUNDED = Path(__file__).with_name("weights.pt")
@@ -68,7 +74,7 @@ def train(network: Despeckler, folder: Path, seed: int, phase: Phase) -> None:
         count, side = crops[step % len(crops)]
         batch = training_batch(seed, step, count, side, phase.towns)
         network.zero_grad()
-        loss(network, batch).backward()
+        loss(network, batch, phase.stroke_price).backward()
         if not torch.nn.utils.clip_grad_norm_(network.parameters(), 0.15).isfinite():
             print(f"step {step} overflowed, and is skipped", flush=True)
             network.zero_grad(set_to_none=False)
