@@ -15,6 +15,7 @@ _FEWEST = 12  # samples in a bin
 _ROUNDS = 5
 _LOPSIDED = 0.25  # a logarithm: about 1 dB
 _SUDDEN = 0.08  # a logarithm, from one bin of range to the next
+_NADIR_SAMPLES = 4  # the error of a single one would be stretched over a metre of the map
 _PAST_BOTTOM = 2.0, 0.004  # samples, and a share of the range: nearer ones are partly water
 
 
@@ -72,9 +73,10 @@ class Gain:
         )
         result = np.where(on_bed, side * np.exp(-usual), np.nan).astype(np.float32)
         first = on_bed.argmax(axis=1)[:, None]
-        return np.where(
-            np.arange(side.shape[1]) < first, np.take_along_axis(result, first, 1), result
-        )
+        nearest = np.minimum(first + np.arange(_NADIR_SAMPLES), side.shape[1] - 1)
+        bed = np.take_along_axis(result, nearest, 1)
+        bed = np.where(np.isnan(bed), bed[:, :1], bed).mean(axis=1, keepdims=True)
+        return np.where(np.arange(side.shape[1]) < first, bed, result)
 
 
 def _unlike(logs: np.ndarray, ranges: np.ndarray, which: np.ndarray) -> np.ndarray:
