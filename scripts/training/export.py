@@ -2,18 +2,20 @@
 
 import io
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import onnx
 import torch
-from batches import training_batch
+from batches import Batch, training_batch
+from equalising import equalised
 from network import Despeckler
 from onnxruntime import quantization
 
 _RIM = 40  # pixels on each side that only the local level and the roughness need
 _NAMES = "intensity", "speckle", "part", "estimate"
 _CALIBRATION_SCENES = 150
-_COVERED = 99.9999  # percent of a layer's values; the rest saturate
+_COVERED = 99.9995  # percent of a layer's values; the rest saturate
 
 
 class _Inference(torch.nn.Module):
@@ -33,7 +35,7 @@ class _Scenes(quantization.CalibrationDataReader):
     """The generated scenes from which each layer's range is taken."""
 
     def __init__(self) -> None:
-        self._batches = (training_batch(0, 1200 * n, 1, 160) for n in range(_CALIBRATION_SCENES))
+        self._batches = _calibration_batches()
 
     def get_next(self) -> dict | None:
         batch = next(self._batches, None)
@@ -42,12 +44,16 @@ class _Scenes(quantization.CalibrationDataReader):
         return {name: tensor.numpy() for name, tensor in inputs} or None
 
 
+def _calibration_batches() -> Iterator[Batch]:
+    return (training_batch(0, 1200 * n, 1, 160) for n in range(_CALIBRATION_SCENES))
+
+
 def export(network: Despeckler, path: Path, command: str) -> None:
     """Write a graph that takes a block of any size, in multiples of 8 pixels."""
     written = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # the tracing exporter is deprecated, but plain
         torch.onnx.export(
-            _Inference(network).eval(),
+            _Inference(equalised(network, _calibration_batches())).eval(),
             (torch.ones(1, 1, 144, 144), torch.ones(1, 3, 32, 32), torch.tensor([1, 7, 1, 7])),
             written,
             input_names=_NAMES[:3],
