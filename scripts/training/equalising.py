@@ -1,7 +1,7 @@
 """Bringing a layer's channels to like ranges before they are rounded (Nagel et al. 2019).
 
-All channels of a layer share one step of eight bits, which the widest sets. Dividing a channel where
-it is made, and multiplying it where it is used, changes nothing but that rounding.
+All channels of a layer share one step of eight bits, which the widest sets. Dividing a channel
+where it is made, and multiplying it where it is used, changes nothing but that rounding.
 """
 
 import copy
