@@ -8,7 +8,7 @@ import torch
 from canvas import SIDE
 from scenes import Scene, generate
 from scipy import fft, ndimage
-from sensor import Observation, as_measured, observe
+from sensor import Observation, as_measured, observe, tone_mapped
 from towns import generate_town
 
 _TRAINING, _VALIDATION, _SENSOR = range(3)  # separate streams of random numbers
@@ -29,11 +29,16 @@ class Batch(NamedTuple):
     lineless: torch.Tensor
 
 
-def training_batch(seed: int, step: int, count: int, side: int, towns: int = 0) -> Batch:
-    """Return fresh speckle on crops from a slowly renewed pool, with `towns` in each ten scenes."""
+def training_batch(
+    seed: int, step: int, count: int, side: int, towns: int = 0, pictures: float = 0
+) -> Batch:
+    """Return fresh speckle on crops from a slowly renewed pool, with `towns` in each ten scenes.
+
+    The share `pictures` of the crops without steady scatterers is tone-mapped.
+    """
     rng = np.random.default_rng((seed, _SENSOR, step))
     numbers = step // _STEPS_PER_SCENE + rng.integers(_POOL, size=count)
-    return _batch([_pooled(seed, int(number), towns) for number in numbers], side, rng)
+    return _batch([_pooled(seed, int(number), towns) for number in numbers], side, rng, pictures)
 
 
 @lru_cache(maxsize=3 * _POOL)
@@ -49,7 +54,7 @@ def validation_batches(count: int = 160) -> list[tuple[str, Batch]]:
     return [(scene.kind, _batch([scene], 160, rng)) for scene in scenes]
 
 
-def _batch(scenes: list[Scene], side: int, rng: np.random.Generator) -> Batch:
+def _batch(scenes: list[Scene], side: int, rng: np.random.Generator, pictures: float = 0) -> Batch:
     samples = []
     for scene in scenes:
         top, left = rng.integers(SIDE - side + 1, size=2)
@@ -59,6 +64,8 @@ def _batch(scenes: list[Scene], side: int, rng: np.random.Generator) -> Batch:
             for layer in (scene.reflectivity, scene.scatterers)
         )
         seen = observe(reflectivity, scatterers, rng)
+        if pictures and not scatterers.any() and rng.random() < pictures:
+            seen = tone_mapped(seen, rng)
         speckle = as_measured(seen.speckle, rng)
         weight = speckle[0] ** 0.35 * _WEIGHTS.get(scene.kind, 1)
         planes = np.reshape(speckle, (3, 1, 1))

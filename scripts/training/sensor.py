@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 MOST_LOOKS = 32
 
@@ -58,6 +58,27 @@ def observe(
         unit = np.sqrt(np.quantile(truth, 0.01)) / rng.uniform(3, 20)
         intensity = np.square(np.rint(np.sqrt(intensity) / unit) * unit)
     return Observation(intensity, truth, (float(looks), correlations[0], correlations[1]))
+
+
+def tone_mapped(seen: Observation, rng: np.random.Generator) -> Observation:
+    """Squeeze the bright end, as sonar pictures do. The truth is the mean of what is then stored.
+
+    Such speckle seems to have many looks but keeps its dark tail, which passes for dark lines.
+    """
+    looks, *correlations = seen.speckle
+    level, knee, power = np.median(seen.truth), rng.uniform(0.6, 3), rng.uniform(0.4, 0.8)
+
+    def curved(intensity: np.ndarray) -> np.ndarray:
+        amplitude = np.sqrt(np.maximum(intensity, 0) / level)
+        return (amplitude**power if knee > 2.4 else amplitude / (amplitude + knee)) ** 2
+
+    speckle = special.gammaincinv(looks, (np.arange(200) + 0.5) / 200) / looks
+    levels = np.geomspace(seen.truth.min() / 2, seen.truth.max() * 2, 48)
+    means = curved(np.outer(levels, speckle)).mean(axis=1)
+    truth = np.exp(np.interp(np.log(seen.truth), np.log(levels), np.log(means)))
+    usual = curved(level * speckle)
+    shown = min(float(usual.mean() ** 2 / usual.var()), MOST_LOOKS)
+    return Observation(curved(seen.intensity), truth, (shown, correlations[0], correlations[1]))
 
 
 def as_measured(speckle: tuple[float, ...], rng: np.random.Generator) -> tuple[float, ...]:

@@ -28,6 +28,7 @@ class Phase(NamedTuple):
     rate: float
     towns: int = 0  # in each ten scenes
     stroke_price: float = 0.0
+    pictures: float = 0.0  # the share that is tone-mapped
 
 
 PHASES = (
@@ -35,6 +36,7 @@ PHASES = (
     Phase(60_000, 1.3e-3),
     Phase(20_000, 6e-4, towns=3),
     Phase(6_000, 2.5e-4, towns=3, stroke_price=2.0),
+    Phase(4_000, 2.5e-4, towns=3, stroke_price=2.0, pictures=0.3),
 )
 
 _SHIPPED = Path(__file__).resolve().parents[2] / "specklekit/methods/filters/learned/network.onnx"
@@ -72,7 +74,7 @@ def train(network: Despeckler, folder: Path, seed: int, phase: Phase) -> None:
     for step in range(done + 1, steps + 1):
         crops = _CROPS[1:] if step > _WIDE * steps else _CROPS
         count, side = crops[step % len(crops)]
-        batch = training_batch(seed, step, count, side, phase.towns)
+        batch = training_batch(seed, step, count, side, phase.towns, phase.pictures)
         network.zero_grad()
         loss(network, batch, phase.stroke_price).backward()
         if not torch.nn.utils.clip_grad_norm_(network.parameters(), 0.15).isfinite():
