@@ -38,10 +38,10 @@ class _Scenes(quantization.CalibrationDataReader):
         self._batches = _calibration_batches()
 
     def get_next(self) -> dict | None:
-        batch = next(self._batches, None)
-        whole = torch.tensor([0, 10, 0, 10])
-        inputs = zip(_NAMES, (batch.intensity, batch.speckle, whole) if batch else (), strict=False)
-        return {name: tensor.numpy() for name, tensor in inputs} or None
+        if (batch := next(self._batches, None)) is None:
+            return None
+        inputs = batch.intensity, batch.speckle, torch.tensor([0, 10, 0, 10])
+        return {name: tensor.numpy() for name, tensor in zip(_NAMES[:3], inputs, strict=True)}
 
 
 def _calibration_batches() -> Iterator[Batch]:

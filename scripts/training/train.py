@@ -61,10 +61,10 @@ def validate(network: Despeckler, batches: list[tuple[str, Batch]]) -> str:
     return f"{kinds}  mean {np.mean(means):.3f}"
 
 
-def train(network: Despeckler, folder: Path, seed: int, phase: Phase) -> None:
-    """Train to the last step, from the folder's checkpoint if it has one."""
+def train(network: Despeckler, checkpoint: Path, seed: int, phase: Phase) -> None:
+    """Train to the last step, from the checkpoint if there is one."""
     movers = optimisers(network)
-    checkpoint, done, steps = folder / f"checkpoint-{seed}.pt", 0, phase.steps
+    done, steps = 0, phase.steps
     if checkpoint.exists():
         saved = torch.load(checkpoint)
         done = saved["step"]
@@ -112,7 +112,8 @@ def main() -> None:
     if earlier:
         network.load_state_dict(earlier["weights"])
     for number in range(earlier.get("phases", 0), len(PHASES)):
-        train(network, given.checkpoints, given.seed + number, PHASES[number])
+        checkpoint = given.checkpoints / f"seed-{given.seed}-phase-{number + 1}.pt"
+        train(network, checkpoint, given.seed + number, PHASES[number])
     command = f"scripts/training/train.py CHECKPOINTS --seed {given.seed}"
     export(network, given.weights, command + " --bfloat16" * given.bfloat16)
     unrounded = _UNROUNDED if given.weights == _SHIPPED else given.weights.with_suffix(".pt")
